@@ -1,0 +1,1 @@
+"""Panels, their calendars and transforms, and the shipped data sets."""

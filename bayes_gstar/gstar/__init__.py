@@ -1,0 +1,1 @@
+"""The GSTAR family and VARX."""

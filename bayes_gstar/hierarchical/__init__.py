@@ -1,0 +1,1 @@
+"""The hierarchical model with latent autoregressive states."""

@@ -1,0 +1,1 @@
+"""Drawing of labelled arrays. Nothing here knows a model."""

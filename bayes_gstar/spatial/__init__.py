@@ -1,0 +1,1 @@
+"""Distances, weights, covariance functions and kriging."""

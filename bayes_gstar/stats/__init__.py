@@ -1,0 +1,1 @@
+"""Space-time autocorrelations and statistical tests."""

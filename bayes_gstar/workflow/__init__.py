@@ -1,0 +1,1 @@
+"""Steps that span models: identify, compare, backtest, choose and load."""
