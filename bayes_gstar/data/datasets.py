@@ -1,0 +1,68 @@
+"""Real data sets that ship with the package. Each panel carries its credit in ``notes``."""
+
+from importlib.resources import files
+
+import pandas as pd
+
+from bayes_gstar.data.panel import Panel
+
+__all__ = ["colorado_rain", "irish_wind", "us_income", "us_neighbours"]
+
+
+def irish_wind() -> Panel:
+    """Daily mean wind speed in knots at 12 Irish stations, 1961–1978, with no gaps.
+
+    From the Irish Meteorological Service, published with Haslett and Raftery (1989), as distributed in
+    R's ``gstat``.
+    """
+    panel = Panel.from_frame(
+        _read("irish_wind"), time="date", value="wind", locations=_read("irish_wind_locations")
+    )
+    return panel.with_notes(
+        "Daily mean wind speed in knots. Irish Meteorological Service, published with Haslett and Raftery "
+        "(1989); as distributed in R's gstat."
+    )
+
+
+def colorado_rain() -> Panel:
+    """Monthly rain in mm at 39 stations in and around Colorado, 1973–1997, with 45 gaps.
+
+    The covariates are ``tmax``, the mean daily maximum temperature in °C, and ``elevation`` in m. From the
+    US monthly station record compiled at NCAR: a subset of ``COmonthlyMet`` in R's ``fields``, with rain
+    converted from cm.
+    """
+    panel = Panel.from_frame(
+        _read("colorado_rain"),
+        time="date",
+        location="location",
+        value="rain",
+        covariates=["tmax"],
+        locations=_read("colorado_rain_locations"),
+    )
+    return panel.with_notes(
+        "Monthly rain in mm, tmax in °C, elevation in m. US monthly station record compiled at NCAR; a subset "
+        "of COmonthlyMet in R's fields."
+    )
+
+
+def us_income() -> Panel:
+    """Yearly income per head in dollars in 48 US states, 1929–2009, with the states' centroids.
+
+    From the US Bureau of Economic Analysis, as distributed in ``libpysal``.
+    """
+    frame = _read("us_income")
+    frame.index = pd.to_datetime(frame.pop("year"), format="%Y")
+    panel = Panel.from_frame(frame, value="income", locations=_read("us_income_locations"))
+    return panel.with_notes(
+        "Yearly income per head in dollars. US Bureau of Economic Analysis; as distributed in libpysal."
+    )
+
+
+def us_neighbours() -> pd.DataFrame:
+    """The borders between the states of :func:`us_income`, in columns ``location`` and ``neighbour``."""
+    return _read("us_income_neighbours")
+
+
+def _read(name: str) -> pd.DataFrame:
+    with (files("bayes_gstar.data") / "files" / f"{name}.csv").open(encoding="utf-8") as file:
+        return pd.read_csv(file)

@@ -1,0 +1,336 @@
+"""The Panel: one variable observed at fixed locations on a regular calendar."""
+
+import html
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_gstar.data.calendar import Calendar, show_time
+from bayes_gstar.data.frames import read_long, read_wide
+from bayes_gstar.data.places import as_labels, clean_locations, coordinate_columns, match_labels
+from bayes_gstar.errors import DataError, check_count, did_you_mean, some, warn
+from bayes_gstar.plots.series import plot_series
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Panel:
+    """One variable observed at fixed locations on a regular calendar, with gaps where it is unknown.
+
+    Make one with :meth:`from_frame`, :meth:`from_xarray` or :func:`read_panel`.
+
+    Attributes
+    ----------
+    values : ndarray
+        Time × location, read-only. NaN marks a gap.
+    covariates : mapping
+        The covariates that vary in time, each shaped like ``values``.
+    name : str
+        The variable's name.
+    notes : tuple of str
+        Where the data came from and how they were read.
+    """
+
+    values: np.ndarray
+    calendar: Calendar
+    _locations: pd.DataFrame
+    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    name: str = "value"
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", _frozen(self.values))
+        object.__setattr__(self, "covariates", {name: _frozen(x) for name, x in self.covariates.items()})
+        clash = {self.name, "time", "location", *self._locations.columns} & set(self.covariates)
+        if clash:
+            raise DataError(f"Covariate {some(clash)} shares its name with another variable. Rename it.")
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        time: Hashable | None = None,
+        location: Hashable | None = None,
+        value: Hashable | None = None,
+        covariates: Sequence[Hashable] | Mapping[str, pd.DataFrame | pd.Series] = (),
+        locations: pd.DataFrame | None = None,
+    ) -> "Panel":
+        """Make a panel from a wide or a long frame. Absent rows become gaps.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            Wide (a row per time, a column per location) unless ``location`` is given.
+        time, location, value : column names, optional
+            ``time`` defaults to the index. For a wide frame, ``value`` only names the variable.
+        covariates : list or dict
+            Column names for a long frame. For a wide one, a dict of wide frames, or of Series
+            shared by all locations.
+        locations : DataFrame, optional
+            Indexed by location, with ``lon`` and ``lat`` in degrees or planar ``x`` and ``y``.
+            Its other numeric columns are covariates that are constant in time.
+        """
+        if not isinstance(frame, pd.DataFrame):
+            raise DataError(
+                f"from_frame takes a DataFrame, not a {type(frame).__name__}. For a file, use bg.read_panel."
+            )
+        if location is None:
+            grid = read_wide(frame, time, value, covariates)
+        else:
+            grid = read_long(frame, time, location, value, covariates)
+        places = (
+            pd.DataFrame(index=grid.labels) if locations is None else clean_locations(locations, grid.labels)
+        )
+        return cls(grid.values, grid.calendar, places, grid.covariates, grid.name)
+
+    @classmethod
+    def from_xarray(
+        cls,
+        data: xr.DataArray | xr.Dataset,
+        *,
+        time: str | None = None,
+        location: str | None = None,
+        value: str | None = None,
+        covariates: Sequence[str] = (),
+        locations: pd.DataFrame | None = None,
+    ) -> "Panel":
+        """Make a panel from an array with a time and a location dimension.
+
+        ``time`` and ``location`` name the dimensions, ``value`` and ``covariates`` the variables of a
+        Dataset. Coordinates along the location dimension, such as ``lon`` and ``lat``, become the
+        ``locations`` frame unless one is given.
+        """
+        dataset = data.to_dataset(name=data.name or "value") if isinstance(data, xr.DataArray) else data
+        covariates = [covariates] if isinstance(covariates, str) else list(covariates)
+        value = value or dataset.attrs.get("value")
+        if value is None:
+            grids = [str(name) for name, x in dataset.items() if x.ndim >= 2 and name not in covariates]
+            if len(grids) != 1:
+                raise DataError(
+                    f"Name the variable to forecast with value=. There are {some(dataset.data_vars)}."
+                )
+            value = grids[0]
+        for name in (value, *covariates):
+            if name not in dataset:
+                raise DataError(f"There is no variable {name!r}. There are {some(dataset.data_vars)}.")
+        dims = [str(dim) for dim in dataset[value].dims]
+        time = time or next((dim for dim in dims if dim == "time" or dataset[dim].dtype.kind == "M"), None)
+        location = location or next((dim for dim in dims if dim != time), None)
+        if time is None or location is None or sorted(dims) != sorted([time, location]):
+            raise DataError(
+                f"{value!r} has the dimensions {some(dims)}. It needs exactly two: name them with time= and "
+                "location=, and select or stack any others."
+            )
+
+        def wide(name: str) -> pd.DataFrame:
+            return dataset[name].broadcast_like(dataset[value]).transpose(time, location).to_pandas()
+
+        if locations is None:
+            along = {str(name): x.values for name, x in dataset.variables.items() if x.dims == (location,)}
+            along.pop(location, None)
+            locations = pd.DataFrame(along, index=dataset[location].values)
+        varying = {name: wide(name) for name in covariates if name not in locations.columns}
+        return cls.from_frame(wide(value), value=value, covariates=varying, locations=locations)
+
+    @cached_property
+    def times(self) -> pd.Index:
+        """The times, in order."""
+        return self.calendar.index(0, len(self.values))
+
+    @property
+    def labels(self) -> pd.Index:
+        """The locations' names, in the user's order."""
+        return self._locations.index
+
+    @property
+    def locations(self) -> pd.DataFrame:
+        """Coordinates and constant covariates, a row per location."""
+        return self._locations.copy()
+
+    @property
+    def data(self) -> xr.Dataset:
+        """The variable and its covariates as an xarray Dataset."""
+        variables = {self.name: self.values, **self.covariates}
+        along = {
+            name: ("location", x.to_numpy()) for name, x in self._locations.items() if name not in variables
+        }
+        return xr.Dataset(
+            {name: (("time", "location"), x) for name, x in variables.items()},
+            coords={"time": self.times, "location": list(self.labels), **along},
+            attrs={"value": self.name},
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The values as a wide frame, time × location."""
+        return pd.DataFrame(self.values.copy(), index=self.times, columns=self.labels)
+
+    def covariate(self, name: str) -> np.ndarray:
+        """One covariate as time × location, whether it varies in time or not."""
+        if name in self.covariates:
+            return self.covariates[name]
+        constant = self._locations.select_dtypes(["number", "bool"])
+        if name in constant.columns:
+            return np.broadcast_to(constant[name].to_numpy(float, na_value=np.nan), self.values.shape)
+        known = [*self.covariates, *constant.columns]
+        raise DataError(
+            f"The panel has no covariate {name!r}; it has {some(known, 10) or 'none'}. Pass it with covariates= "
+            f"or locations= when making the panel.{did_you_mean(name, known)}"
+        )
+
+    def split(self, n_test: int) -> tuple["Panel", "Panel"]:
+        """Return all but the last ``n_test`` times, and those times."""
+        check_count("n_test", n_test)
+        length = len(self.values)
+        if n_test >= length:
+            raise DataError(
+                f"n_test={n_test} leaves nothing to train on: the panel has {length} times. Hold out fewer."
+            )
+        return self._rows(0, length - n_test), self._rows(length - n_test, length)
+
+    def tail(self, n: int) -> "Panel":
+        """The last ``n`` times."""
+        check_count("n", n)
+        return self._rows(max(len(self.values) - n, 0), len(self.values))
+
+    def sel(self, *, time: Any = None, location: Any = None) -> "Panel":
+        """Select by label: a time or a slice of times (both ends included), and one or more locations."""
+        panel = self if time is None else self._at_times(time)
+        if location is None:
+            return panel
+        wanted = as_labels(location if pd.api.types.is_list_like(location) else [location], "the selection")
+        if not len(wanted):
+            raise DataError("location= selects nothing. Name at least one location.")
+        columns = match_labels(wanted, self.labels, "the panel")
+        return replace(
+            panel,
+            values=panel.values[:, columns],
+            _locations=self._locations.iloc[columns],
+            covariates={name: x[:, columns] for name, x in panel.covariates.items()},
+        )
+
+    def with_values(self, values: np.ndarray) -> "Panel":
+        """The same times, locations and covariates with other values."""
+        if np.shape(values) != self.values.shape or np.isinf(values).any():
+            raise DataError(f"The new values must be finite or NaN, in the shape {self.values.shape}.")
+        return replace(self, values=values)
+
+    def with_notes(self, *notes: str) -> "Panel":
+        """The same panel with more lines in ``notes``."""
+        return replace(self, notes=(*self.notes, *notes))
+
+    def extended(self, newer: "Panel") -> "Panel":
+        """This panel continued by newer data. Where both have a value, the newer one counts."""
+        match_labels(newer.labels, self.labels, "the earlier data")
+        columns = match_labels(self.labels, newer.labels, "the newer data")
+        rows, length = self.calendar.positions(newer.times), len(self.values)
+        if rows[-1] < length - 1:
+            raise DataError(
+                f"The newer data end at {show_time(newer.times[-1])}, before {show_time(self.times[-1])} where "
+                "the earlier data end. Pass data that reach at least that far."
+            )
+        Calendar.infer(np.union1d(np.arange(length), rows))  # refuses an absurd hole
+        if rows[0] > length:
+            warn(
+                f"{rows[0] - length} times between the earlier and the newer data are absent, and count as gaps."
+            )
+
+        def joined(old: np.ndarray, new: np.ndarray | None) -> np.ndarray:
+            grid = np.full((rows[-1] + 1, old.shape[1]), np.nan)
+            grid[:length] = old
+            if new is not None:
+                part, at = new[rows >= 0][:, columns], rows[rows >= 0]
+                grid[at] = np.where(np.isnan(part), grid[at], part)
+            return grid
+
+        covariates = {name: joined(x, newer.covariates.get(name)) for name, x in self.covariates.items()}
+        return replace(self, values=joined(self.values, newer.values), covariates=covariates)
+
+    def interpolate_covariates(self) -> "Panel":
+        """Fill gaps in the covariates along straight lines in time, holding the first and last values level."""
+        filled = {
+            name: pd.DataFrame(x).interpolate(limit_direction="both").to_numpy()
+            for name, x in self.covariates.items()
+        }
+        count = sum(
+            int(np.isnan(self.covariates[name]).sum() - np.isnan(x).sum()) for name, x in filled.items()
+        )
+        return replace(self, covariates=filled).with_notes(f"{count} gaps in covariates were interpolated.")
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw the series: as lines for a few locations, as a heat map for many."""
+        return plot_series(self.to_frame(), self.name, ax)
+
+    def _rows(self, start: int, stop: int, every: int = 1) -> "Panel":
+        rows = slice(start, stop, every)
+        covariates = {name: x[rows] for name, x in self.covariates.items()}
+        return replace(
+            self,
+            values=self.values[rows],
+            calendar=self.calendar.shifted(start, every),
+            covariates=covariates,
+        )
+
+    def _at_times(self, time: Any) -> "Panel":
+        span = f"The panel runs from {show_time(self.times[0])} to {show_time(self.times[-1])}."
+        try:
+            rows = np.atleast_1d(pd.Series(np.arange(len(self.values)), index=self.times).loc[time])
+        except (KeyError, TypeError, ValueError):
+            raise DataError(f"time={time!r} is not among the panel's times. {span}") from None
+        every = int(rows[1] - rows[0]) if len(rows) > 1 else 1
+        if not len(rows) or every < 1 or (np.diff(rows) != every).any():
+            raise DataError(f"time={time!r} must select a regular run of times, such as a slice. {span}")
+        return self._rows(rows[0], rows[-1] + 1, every)
+
+    def __repr__(self) -> str:
+        times, places = self.values.shape
+        parts = [
+            f"{times} times ({show_time(self.times[0])} to {show_time(self.times[-1])}) × {places} locations",
+            f"{int(np.isnan(self.values).sum())} gaps",
+        ]
+        if pair := coordinate_columns(self._locations):
+            parts.append("/".join(pair))
+        if self.covariates:
+            parts.append(f"covariates {some(self.covariates)}")
+        return f"Panel({self.name!r}: {', '.join(parts)})"
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        table = self.to_frame().to_html(max_rows=6, max_cols=8)
+        return f"<p><b>{html.escape(repr(self))}</b></p>{table}<ul>{notes}</ul>"
+
+
+def check_panel(panel: object) -> None:
+    if not isinstance(panel, Panel):
+        raise DataError(
+            f"Expected a Panel, not a {type(panel).__name__}. Make one with bg.Panel.from_frame or bg.read_panel."
+        )
+
+
+def check_series(panel: Panel, values: np.ndarray | None = None, after: str = "") -> None:
+    """Refuse locations that hold nothing to learn from."""
+    values = panel.values if values is None else values
+    remedy = "Leave it out with panel.sel(location=...)."
+    empty = np.isnan(values).all(axis=0)
+    if empty.any():
+        raise DataError(f"Location {some(panel.labels[empty])} is all gaps{after}. {remedy}")
+    spread = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
+    constant = spread <= 1e-12 * np.nanmax(np.abs(values), axis=0)
+    if constant.any():
+        raise DataError(
+            f"Location {some(panel.labels[constant])} is constant{after}, so it has no dynamics. {remedy}"
+        )
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    copy = np.array(array, dtype=float, order="C")
+    copy.flags.writeable = False
+    return copy

@@ -1,0 +1,152 @@
+"""Transforms of the response, and differencing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from bayes_gstar.data.calendar import show_time
+from bayes_gstar.data.panel import Panel
+from bayes_gstar.errors import DataError, ModelError, ModelWarning, check_choice, warn
+
+# A negative power maps all positive numbers below a ceiling; draws are kept this far under it.
+_BELOW_CEILING = 1e-12
+
+
+@dataclass(frozen=True)
+class BoxCox:
+    """The Box-Cox transform, (value**power − 1) / power. ``transform="boxcox"`` means ``BoxCox()``.
+
+    Parameters
+    ----------
+    power : float, optional
+        By default it is estimated from the training panel, between −1 and 2.
+    per_location : bool
+        Estimate a power for each location, not one for all.
+    """
+
+    power: float | None = None
+    per_location: bool = False
+
+    def __post_init__(self) -> None:
+        if self.power is not None and not (isinstance(self.power, Real) and np.isfinite(self.power)):
+            raise ModelError(f"BoxCox power must be a number or None, not {self.power!r}.")
+        if self.power is not None and self.per_location:
+            raise ModelError("BoxCox takes a fixed power or per_location=True, not both.")
+
+
+type TransformSpec = str | BoxCox | None
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """A transform ready to use. The last axis of every array is the location."""
+
+    name: str | None = None
+    power: np.ndarray | None = None  # Box-Cox only: shape (1,) for all locations, or (N,)
+
+    def apply(self, panel: Panel) -> np.ndarray:
+        """The panel's transformed values, after checking that they lie in the transform's domain."""
+        _check_domain(self.name, panel)
+        return self.forward(panel.values)
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        if self.name == "boxcox":
+            from scipy.special import boxcox
+
+            return boxcox(values, self.power)
+        return {None: np.array, "log": np.log, "log1p": np.log1p, "sqrt": np.sqrt}[self.name](values)
+
+    def inverse(self, z: np.ndarray) -> np.ndarray:
+        """Back to the original scale. Below the range of the transform a value is 0."""
+        if self.name is None:
+            return z
+        if self.name == "sqrt":
+            return np.square(np.maximum(z, 0))
+        if self.power is None:
+            return np.exp(z) if self.name == "log" else np.expm1(z)
+        from scipy.special import inv_boxcox
+
+        outside = 1 + self.power * z <= 0
+        if (above := outside & (self.power < 0)).any():
+            warn(
+                f"{above.mean():.2%} of the draws pass the ceiling of a Box-Cox transform with a negative power, and "
+                "are set to a huge value. Trust medians and intervals, not means, or use transform='log'.",
+                ModelWarning,
+            )
+        edge = (np.where(self.power < 0, _BELOW_CEILING, 0) - 1) / np.where(self.power == 0, 1, self.power)
+        return np.where(outside & (self.power > 0), 0.0, inv_boxcox(np.where(outside, edge, z), self.power))
+
+    def log_jacobian(self, values: np.ndarray) -> np.ndarray:
+        """log |dz/dvalue|, which moves a log density to the original scale. Infinite for the root of a zero."""
+        if self.name is None:
+            return np.zeros_like(values)
+        if self.name == "log1p":
+            return -np.log1p(values)
+        with np.errstate(divide="ignore"):
+            logs = np.log(values)
+        if self.power is not None:
+            return (self.power - 1) * logs
+        return -logs if self.name == "log" else -0.5 * logs - np.log(2)
+
+
+def check_transform(spec: object) -> None:
+    if not isinstance(spec, BoxCox):
+        check_choice("transform", spec, (None, "log", "log1p", "sqrt", "boxcox"))
+
+
+def learn_transform(spec: TransformSpec, panel: Panel) -> Transform:
+    spec = BoxCox() if spec == "boxcox" else spec
+    if not isinstance(spec, BoxCox):
+        return Transform(spec)
+    if spec.power is not None:
+        return Transform("boxcox", np.array([float(spec.power)]))
+    _check_domain("boxcox", panel)
+    return Transform("boxcox", boxcox_powers(panel.values, common=not spec.per_location))
+
+
+def boxcox_powers(values: np.ndarray, common: bool = False) -> np.ndarray:
+    """The power in [−1, 2], to 0.01, that makes each location's values (or all at once) most nearly normal."""
+    from scipy.special import boxcox
+
+    # With a geometric mean of one the Jacobian vanishes, and the best power has the least variance.
+    scaled = values / np.exp(np.nanmean(np.log(values), axis=0))
+    powers = np.arange(-100, 201) / 100
+    counts = np.isfinite(values).sum(axis=0)
+    variances = np.array([np.nanvar(boxcox(scaled, power), axis=0) for power in powers])
+    deviance = counts * np.log(np.maximum(variances, 1e-300))
+    return powers[np.argmin(deviance.sum(axis=1, keepdims=True) if common else deviance, axis=0)]
+
+
+def difference(z: np.ndarray, lags: Sequence[int]) -> np.ndarray:
+    """Difference along the first axis at each lag in turn. The shape is kept: the first rows become NaN."""
+    for lag in lags:
+        changed = np.full(z.shape, np.nan)
+        changed[lag:] = z[lag:] - z[:-lag]
+        z = changed
+    return z
+
+
+def difference_polynomial(lags: Sequence[int]) -> np.ndarray:
+    """The coefficients d, with d[0] = 1, for which the differenced series is Σ d[k] z(t − k)."""
+    polynomial = np.ones(1)
+    for lag in lags:
+        polynomial = np.convolve(polynomial, np.r_[1, np.zeros(lag - 1), -1])
+    return polynomial
+
+
+def _check_domain(name: str | None, panel: Panel) -> None:
+    if name is None:
+        return
+    values = panel.values
+    bad = values < 0 if name == "sqrt" else values <= (-1 if name == "log1p" else 0)
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        remedy = (
+            "'sqrt' or 'log1p', which allow zeros" if np.nanmin(values) == 0 else "None, or correct the value"
+        )
+        raise DataError(
+            f"transform={name!r} cannot take {values[row, column]:g}, the value of {panel.labels[column]!r} at "
+            f"{show_time(panel.times[row])} ({bad.sum()} such values in all). Use transform={remedy}."
+        )

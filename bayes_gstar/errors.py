@@ -1,0 +1,61 @@
+"""The package's errors and warnings, and the small checks that raise them."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from numbers import Integral, Real
+from pathlib import Path
+
+
+class DataError(ValueError):
+    """The data cannot be used as given. The message names the place and the remedy."""
+
+
+class ModelError(ValueError):
+    """An option is wrong, or cannot work with these data. The message names it and the remedy."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A sampler or an optimiser did not settle, so its numbers may be wrong."""
+
+
+class DataWarning(UserWarning):
+    """The data were adjusted, or look suspicious."""
+
+
+class ModelWarning(UserWarning):
+    """The fitted model has a property that limits how far it can be trusted."""
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn at the user's line, however deep in the package the cause lies."""
+    warnings.warn(message, category, stacklevel=2, skip_file_prefixes=(str(Path(__file__).parent),))
+
+
+def some(labels: Iterable[object], limit: int = 5) -> str:
+    """Quote the first few labels for a message."""
+    quoted = [repr(str(label)) for label in labels]
+    rest = len(quoted) - limit
+    return ", ".join(quoted[:limit]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def did_you_mean(word: object, options: Iterable[object]) -> str:
+    close = difflib.get_close_matches(str(word), [str(option) for option in options], n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def check_choice(argument: str, value: object, options: Iterable[object]) -> None:
+    options = list(options)
+    if not any(isinstance(value, type(option)) and value == option for option in options):
+        listed = ", ".join(map(repr, options))
+        raise ModelError(f"{argument}={value!r} is not one of {listed}.{did_you_mean(value, options)}")
+
+
+def check_count(argument: str, value: object, minimum: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ModelError(f"{argument} must be a whole number of at least {minimum}, not {value!r}.")
+
+
+def check_probability(argument: str, value: object) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise ModelError(f"{argument} must lie between 0 and 1, such as 0.95, not {value!r}.")
