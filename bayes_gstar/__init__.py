@@ -5,15 +5,19 @@ from bayes_gstar.data.panel import Panel
 from bayes_gstar.data.regressors import Fourier
 from bayes_gstar.data.transforms import BoxCox
 from bayes_gstar.errors import ConvergenceWarning, DataError, DataWarning, ModelError, ModelWarning
+from bayes_gstar.forecast.forecast import Forecast
+from bayes_gstar.spatial import weights
 
 __all__ = [
     "BoxCox",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
+    "Forecast",
     "Fourier",
     "ModelError",
     "ModelWarning",
     "Panel",
     "datasets",
+    "weights",
 ]
