@@ -6,18 +6,24 @@ from bayes_gstar.data.regressors import Fourier
 from bayes_gstar.data.transforms import BoxCox
 from bayes_gstar.errors import ConvergenceWarning, DataError, DataWarning, ModelError, ModelWarning
 from bayes_gstar.forecast.forecast import Forecast
+from bayes_gstar.inference.fit import Fit
+from bayes_gstar.inference.priors import Prior
 from bayes_gstar.spatial import weights
+from bayes_gstar.workflow.load import load
 
 __all__ = [
     "BoxCox",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
+    "Fit",
     "Forecast",
     "Fourier",
     "ModelError",
     "ModelWarning",
     "Panel",
+    "Prior",
     "datasets",
+    "load",
     "weights",
 ]

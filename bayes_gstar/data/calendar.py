@@ -94,11 +94,8 @@ class Calendar:
         if self.unit == "period":
             return pd.PeriodIndex.from_ordinals(counts, freq=self.zone, name="time")
         if self.unit == "month":
-            months = counts.astype("datetime64[M]")
-            days = np.minimum(
-                months.astype("datetime64[D]") + (self.day - 1), (months + 1) - np.timedelta64(1, "D")
-            )
-            counts = days.astype(np.int64) * _DAY + self.time_of_day
+            first, after = (m.astype("M8[M]").astype("M8[D]").astype(np.int64) for m in (counts, counts + 1))
+            counts = np.minimum(first + self.day - 1, after - 1) * _DAY + self.time_of_day
         elif self.unit == "weekday":
             counts = np.busday_offset("1970-01-01", counts).astype(np.int64) * _DAY + self.time_of_day
         dates = pd.DatetimeIndex(counts.astype("datetime64[us]"), name="time")
@@ -155,9 +152,7 @@ class Calendar:
             return self._same_kind(as_times(index.to_timestamp(how="end" if end else "start").normalize()))
         elif is_date:
             return (
-                index.tz_localize(self.zone)
-                if index.tz is None or self.zone is None
-                else index.tz_convert(self.zone)
+                index.tz_localize(self.zone) if index.tz is None or self.zone is None else index.tz_convert(self.zone)
             )
         if not len(index):
             return self.index(0, 0)
@@ -194,7 +189,7 @@ def _unit_of(index: pd.Index) -> Calendar:
         if max(on_day.mean(), at_end.mean()) > 0.5:
             day = _MONTH_END if at_end.mean() >= on_day.mean() else _commonest(local.day)
             return Calendar("month", day=day, time_of_day=time_of_day, zone=zone)
-    if spacing == 1 and len(index) >= 10 and local.dayofweek.max() < 5:
+    if spacing == 1 and len(index) >= 10 and local.day_of_week.max() < 5:
         return Calendar("weekday", time_of_day=time_of_day, zone=zone)
     return Calendar("clock" if spacing >= 1 else "instant", zone=zone)
 

@@ -15,9 +15,7 @@ def irish_wind() -> Panel:
     From the Irish Meteorological Service, published with Haslett and Raftery (1989), as distributed in
     R's ``gstat``.
     """
-    panel = Panel.from_frame(
-        _read("irish_wind"), time="date", value="wind", locations=_read("irish_wind_locations")
-    )
+    panel = Panel.from_frame(_read("irish_wind"), time="date", value="wind", locations=_read("irish_wind_locations"))
     return panel.with_notes(
         "Daily mean wind speed in knots. Irish Meteorological Service, published with Haslett and Raftery "
         "(1989); as distributed in R's gstat."
@@ -51,7 +49,7 @@ def us_income() -> Panel:
     From the US Bureau of Economic Analysis, as distributed in ``libpysal``.
     """
     frame = _read("us_income")
-    frame.index = pd.to_datetime(frame.pop("year"), format="%Y")
+    frame.index = pd.to_datetime(frame.pop("year").astype(str), format="%Y")
     panel = Panel.from_frame(frame, value="income", locations=_read("us_income_locations"))
     return panel.with_notes(
         "Yearly income per head in dollars. US Bureau of Economic Analysis; as distributed in libpysal."

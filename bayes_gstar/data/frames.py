@@ -60,9 +60,7 @@ def read_long(
     times = frame.index if time is None else frame[_column(frame, time, "time")]
     places = frame[_column(frame, location, "location")]
     if places.isna().any():
-        raise DataError(
-            f"Row {int(np.argmax(places.isna())) + 1} has no location. Fill it in or drop the row."
-        )
+        raise DataError(f"Row {int(np.argmax(places.isna())) + 1} has no location. Fill it in or drop the row.")
     if value is None:
         left = [column for column in frame.columns if column not in (time, location, *names)]
         if len(left) != 1:
@@ -108,9 +106,7 @@ def on_calendar(
         shared = on_calendar(table.to_frame("all"), calendar, start, stop, pd.Index(["all"]), what)
         return np.repeat(shared, len(labels), axis=1)
     if not isinstance(table, pd.DataFrame):
-        raise DataError(
-            f"Give {what} as a DataFrame or Series indexed by time, not as a {type(table).__name__}."
-        )
+        raise DataError(f"Give {what} as a DataFrame or Series indexed by time, not as a {type(table).__name__}.")
     try:
         rows = calendar.positions(table.index)
     except CalendarError as error:
@@ -167,9 +163,7 @@ def _time_column(frame: pd.DataFrame) -> Hashable | None:
         if str(name).casefold() in _TIME_COLUMNS or dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype)
     ]
     if len(found) > 1:
-        raise DataError(
-            f"Columns {some(found)} all look like times. Make one column of dates and name it with time=."
-        )
+        raise DataError(f"Columns {some(found)} all look like times. Make one column of dates and name it with time=.")
     return found[0] if found else None
 
 

@@ -87,9 +87,7 @@ class Panel:
             grid = read_wide(frame, time, value, covariates)
         else:
             grid = read_long(frame, time, location, value, covariates)
-        places = (
-            pd.DataFrame(index=grid.labels) if locations is None else clean_locations(locations, grid.labels)
-        )
+        places = pd.DataFrame(index=grid.labels) if locations is None else clean_locations(locations, grid.labels)
         return cls(grid.values, grid.calendar, places, grid.covariates, grid.name)
 
     @classmethod
@@ -115,9 +113,7 @@ class Panel:
         if value is None:
             grids = [str(name) for name, x in dataset.items() if x.ndim >= 2 and name not in covariates]
             if len(grids) != 1:
-                raise DataError(
-                    f"Name the variable to forecast with value=. There are {some(dataset.data_vars)}."
-                )
+                raise DataError(f"Name the variable to forecast with value=. There are {some(dataset.data_vars)}.")
             value = grids[0]
         for name in (value, *covariates):
             if name not in dataset:
@@ -160,9 +156,7 @@ class Panel:
     def data(self) -> xr.Dataset:
         """The variable and its covariates as an xarray Dataset."""
         variables = {self.name: self.values, **self.covariates}
-        along = {
-            name: ("location", x.to_numpy()) for name, x in self._locations.items() if name not in variables
-        }
+        along = {name: ("location", x.to_numpy()) for name, x in self._locations.items() if name not in variables}
         return xr.Dataset(
             {name: (("time", "location"), x) for name, x in variables.items()},
             coords={"time": self.times, "location": list(self.labels), **along},
@@ -239,9 +233,7 @@ class Panel:
             )
         Calendar.infer(np.union1d(np.arange(length), rows))  # refuses an absurd hole
         if rows[0] > length:
-            warn(
-                f"{rows[0] - length} times between the earlier and the newer data are absent, and count as gaps."
-            )
+            warn(f"{rows[0] - length} times between the earlier and the newer data are absent, and count as gaps.")
 
         def joined(old: np.ndarray, new: np.ndarray | None) -> np.ndarray:
             grid = np.full((rows[-1] + 1, old.shape[1]), np.nan)
@@ -257,12 +249,9 @@ class Panel:
     def interpolate_covariates(self) -> "Panel":
         """Fill gaps in the covariates along straight lines in time, holding the first and last values level."""
         filled = {
-            name: pd.DataFrame(x).interpolate(limit_direction="both").to_numpy()
-            for name, x in self.covariates.items()
+            name: pd.DataFrame(x).interpolate(limit_direction="both").to_numpy() for name, x in self.covariates.items()
         }
-        count = sum(
-            int(np.isnan(self.covariates[name]).sum() - np.isnan(x).sum()) for name, x in filled.items()
-        )
+        count = sum(int(np.isnan(self.covariates[name]).sum() - np.isnan(x).sum()) for name, x in filled.items())
         return replace(self, covariates=filled).with_notes(f"{count} gaps in covariates were interpolated.")
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
@@ -325,9 +314,7 @@ def check_series(panel: Panel, values: np.ndarray | None = None, after: str = ""
     spread = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
     constant = spread <= 1e-12 * np.nanmax(np.abs(values), axis=0)
     if constant.any():
-        raise DataError(
-            f"Location {some(panel.labels[constant])} is constant{after}, so it has no dynamics. {remedy}"
-        )
+        raise DataError(f"Location {some(panel.labels[constant])} is constant{after}, so it has no dynamics. {remedy}")
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:

@@ -58,9 +58,7 @@ def clean_locations(frame: pd.DataFrame, labels: pd.Index | None = None) -> pd.D
     frame = pd.DataFrame(frame.set_index("location") if "location" in frame.columns else frame).copy()
     frame.columns = [_usual_name(str(column), frame.columns) for column in frame.columns]
     if frame.columns.has_duplicates:
-        raise DataError(
-            f"The locations have column {some(frame.columns[frame.columns.duplicated()])} twice. Drop one."
-        )
+        raise DataError(f"The locations have column {some(frame.columns[frame.columns.duplicated()])} twice. Drop one.")
     frame.index = as_labels(frame.index, "the locations")
     if labels is not None:
         frame = frame.iloc[match_labels(labels, frame.index, "the index of the locations")].set_axis(labels)
@@ -71,9 +69,7 @@ def clean_locations(frame: pd.DataFrame, labels: pd.Index | None = None) -> pd.D
         numbers = pd.to_numeric(frame[column], errors="coerce").astype(float)
         bad = frame.index[~np.isfinite(numbers)]
         if len(bad):
-            raise DataError(
-                f"Location {some(bad)} has no number for {column!r}. Give every location its coordinates."
-            )
+            raise DataError(f"Location {some(bad)} has no number for {column!r}. Give every location its coordinates.")
         frame[column] = numbers
     if pair == ("lon", "lat"):
         _check_degrees(frame)

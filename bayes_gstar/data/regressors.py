@@ -35,9 +35,7 @@ class Fourier:
             raise ModelError(f"A Fourier period is a number of time steps, at least 2, not {self.period!r}.")
         check_count("Fourier order", self.order)
         if 2 * self.order > self.period:
-            raise ModelError(
-                f"A period of {self.period:g} allows a Fourier order of at most {int(self.period // 2)}."
-            )
+            raise ModelError(f"A period of {self.period:g} allows a Fourier order of at most {int(self.period // 2)}.")
 
 
 def as_seasons(spec: Fourier | Sequence[Fourier] | None) -> tuple[Fourier, ...]:
@@ -63,15 +61,18 @@ def fourier_terms(seasons: Sequence[Fourier], positions: np.ndarray) -> dict[str
     return terms
 
 
+def term_name(covariate: str) -> str:
+    """A covariate's name as PyMC and NetCDF accept it."""
+    return covariate.replace("/", "_per_").replace(":", "_")
+
+
 def complete_covariate(panel: Panel, name: str, start: int = 0, stop: int | None = None) -> np.ndarray:
     """A covariate as time × location, checked to have no gap in rows start, …, stop − 1."""
     values = panel.covariate(name)
     gaps = np.argwhere(~np.isfinite(values[start:stop]))
     if len(gaps):
         row, column = gaps[0]
-        remedy = (
-            "Fill it in, or use panel.interpolate_covariates()" if name in panel.covariates else "Fill it in"
-        )
+        remedy = "Fill it in, or use panel.interpolate_covariates()" if name in panel.covariates else "Fill it in"
         raise DataError(
             f"Covariate {name!r} has a gap for {panel.labels[column]!r} at {show_time(panel.times[start + row])} "
             f"({len(gaps)} in all). {remedy}."
@@ -123,9 +124,7 @@ def _table_of(given: FutureCovariates, name: str, only: bool) -> pd.DataFrame | 
     if given is None:
         return None
     if not isinstance(given, pd.DataFrame):
-        raise DataError(
-            f"covariates= takes a Panel, a frame or a dict of frames, not a {type(given).__name__}."
-        )
+        raise DataError(f"covariates= takes a Panel, a frame or a dict of frames, not a {type(given).__name__}.")
     if isinstance(given.index, pd.MultiIndex):
         given = given.reset_index()
     if name not in given.columns:

@@ -143,9 +143,7 @@ def _check_domain(name: str | None, panel: Panel) -> None:
     bad = values < 0 if name == "sqrt" else values <= (-1 if name == "log1p" else 0)
     if bad.any():
         row, column = np.argwhere(bad)[0]
-        remedy = (
-            "'sqrt' or 'log1p', which allow zeros" if np.nanmin(values) == 0 else "None, or correct the value"
-        )
+        remedy = "'sqrt' or 'log1p', which allow zeros" if np.nanmin(values) == 0 else "None, or correct the value"
         raise DataError(
             f"transform={name!r} cannot take {values[row, column]:g}, the value of {panel.labels[column]!r} at "
             f"{show_time(panel.times[row])} ({bad.sum()} such values in all). Use transform={remedy}."

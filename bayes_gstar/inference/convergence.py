@@ -1,0 +1,170 @@
+"""Rank-normalised R-hat and effective sample sizes (Vehtari and others, 2021).
+
+The figures equal ArviZ's. They are computed here because on the fast graphs ArviZ takes longer than the
+sampling does.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from numba import njit
+from scipy.special import ndtri
+
+from bayes_gstar.errors import ConvergenceWarning, warn
+
+STATISTICS = ["ess_bulk", "ess_tail", "r_hat"]
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+_CHUNK = 256
+
+
+def convergence_of(posterior: xr.Dataset) -> xr.Dataset:
+    """Each variable's statistics, along a first dimension ``statistic`` in place of chain and draw."""
+    variables = {
+        name: (("statistic", *x.dims[2:]), _statistics(x.values))
+        for name, x in posterior.variables.items()
+        if "draw" in x.dims[1:]
+    }
+    return xr.Dataset(variables, coords={"statistic": STATISTICS})
+
+
+def worst_of(convergence: xr.Dataset, sample_stats: xr.Dataset) -> dict[str, float]:
+    figures = np.concatenate([x.values.reshape(3, -1) for x in convergence.values()], axis=1)
+    bulk, tail, r_hat = figures
+    return {
+        "ess_bulk": float(bulk.min()),
+        "ess_tail": float(tail.min()),
+        "r_hat": float(r_hat.max()),
+        "divergences": int(sample_stats["diverging"].values.sum()),
+    }
+
+
+def warn_unless_converged(worst: Mapping[str, float], convergence: xr.Dataset) -> None:
+    def culprit(row: int, sign: int) -> str:
+        return repr(
+            max(convergence, key=lambda name: np.nan_to_num(sign * convergence[name].values[row], nan=np.inf).max())
+        )
+
+    faults = []
+    if worst["divergences"]:
+        faults.append(f"{worst['divergences']} draws diverged (try target_accept=0.99, or tighter priors)")
+    if not worst["r_hat"] <= MAX_R_HAT:
+        faults.append(f"R-hat is {worst['r_hat']:.3f} for {culprit(2, 1)}, above {MAX_R_HAT} (try more draws and tune)")
+    for row, name in enumerate(("bulk", "tail")):
+        if not worst[f"ess_{name}"] >= MIN_ESS:
+            size = worst[f"ess_{name}"]
+            faults.append(f"the {name} ESS is {size:.0f} for {culprit(row, -1)}, below {MIN_ESS} (try more draws)")
+    if faults:
+        warn(
+            f"The sampler has not converged, so estimates and intervals may be wrong: {'; '.join(faults)}. "
+            "If that does not help, simplify the model.",
+            ConvergenceWarning,
+        )
+
+
+def _statistics(draws: np.ndarray) -> np.ndarray:
+    chains, length, *shape = draws.shape
+    half, flat = length // 2, draws.reshape(chains, length, -1)
+    result = np.full((3, flat.shape[2]), np.nan)
+    size = 2 * chains * half
+    # Ties share a mean rank, so the normal scores are tabulated at every half rank.
+    scores = ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
+    for start in range(0, flat.shape[2] if half >= 2 else 0, _CHUNK):
+        part = np.moveaxis(flat[:, :, start : start + _CHUNK], 2, 0)
+        halves = np.concatenate([part[:, :, :half], part[:, :, length - half :]], axis=1).reshape(-1, size)
+        halves = np.ascontiguousarray(halves, dtype=float)
+        result[:, start : start + _CHUNK] = _of_split_chains(halves, np.argsort(halves, axis=1), scores, 2 * chains)
+    return result.reshape(3, *shape)
+
+
+@njit(cache=True, error_model="numpy")
+def _of_split_chains(values: np.ndarray, orders: np.ndarray, scores: np.ndarray, chains: int) -> np.ndarray:
+    count, size = values.shape
+    result, work, distance, outward = np.empty((3, count)), np.empty(size), np.empty(size), np.empty(size, np.int64)
+    for p in range(count):
+        x, order = values[p], orders[p]
+        _normal_scores(x, order, scores, work)
+        result[2, p] = _r_hat(work, chains)
+        result[0, p] = _ess(work, chains)
+
+        result[1, p] = np.inf
+        for q in (0.05, 0.95):
+            cut = x[order[int(q * (size - 1))]]
+            for i in range(size):
+                work[i] = x[i] <= cut
+            result[1, p] = min(result[1, p], _ess(work, chains))
+
+        # Walking outward from the median sorts the distances from it.
+        low, high = size // 2 - 1, size // 2
+        median = (x[order[low]] + x[order[high]]) / 2
+        for i in range(size):
+            distance[i] = abs(x[i] - median)
+        for i in range(size):
+            if high == size or (low >= 0 and distance[order[low]] <= distance[order[high]]):
+                outward[i], low = order[low], low - 1
+            else:
+                outward[i], high = order[high], high + 1
+        _normal_scores(distance, outward, scores, work)
+        result[2, p] = max(result[2, p], _r_hat(work, chains))
+    return result
+
+
+@njit(cache=True)
+def _normal_scores(x: np.ndarray, order: np.ndarray, scores: np.ndarray, out: np.ndarray) -> None:
+    first = 0
+    while first < len(x):
+        last = first
+        while last + 1 < len(x) and x[order[last + 1]] == x[order[first]]:
+            last += 1
+        for i in range(first, last + 1):
+            out[order[i]] = scores[first + last]
+        first = last + 1
+
+
+@njit(cache=True, error_model="numpy", fastmath=True)
+def _autocovariance(centred: np.ndarray, chains: int, lag: int) -> float:
+    length, total = len(centred) // chains, 0.0
+    for start in range(0, len(centred), length):
+        early, late = centred[start : start + length - lag], centred[start + lag : start + length]
+        for i in range(length - lag):
+            total += early[i] * late[i]
+    return total / len(centred)
+
+
+@njit(cache=True, error_model="numpy", fastmath=True)
+def _variances(x: np.ndarray, chains: int) -> tuple[np.ndarray, float, float]:
+    """The chains centred, the variance within them, and the estimate of the variance overall."""
+    length, centred, total, squares = len(x) // chains, np.empty(len(x)), 0.0, 0.0
+    for start in range(0, len(x), length):
+        chain, out = x[start : start + length], centred[start : start + length]
+        mean = chain.sum() / length
+        total, squares = total + mean, squares + mean * mean
+        for i in range(length):
+            out[i] = chain[i] - mean
+    spread = _autocovariance(centred, chains, 0)
+    return centred, spread * length / (length - 1), spread + (squares - total * total / chains) / (chains - 1)
+
+
+@njit(cache=True, error_model="numpy")
+def _r_hat(x: np.ndarray, chains: int) -> float:
+    _, within, overall = _variances(x, chains)
+    return np.sqrt(overall / within)
+
+
+@njit(cache=True, error_model="numpy")
+def _ess(x: np.ndarray, chains: int) -> float:
+    """Geyer's initial monotone sequence over pairs of autocorrelations."""
+    centred, within, overall = _variances(x, chains)
+    if not overall > 0:
+        return float(len(x))
+    even, odd = 1.0, 1 - (within - _autocovariance(centred, chains, 1)) / overall
+    total, ceiling, lag = 0.0, np.inf, 2
+    while lag < len(x) // chains - 2 and even + odd > 0:
+        ceiling = min(ceiling, even + odd)
+        total += ceiling
+        even = 1 - (within - _autocovariance(centred, chains, lag)) / overall
+        odd = 1 - (within - _autocovariance(centred, chains, lag + 1)) / overall
+        lag += 2
+    last = even if even > 0 or even + odd >= 0 else 0.0
+    return len(x) / max(2 * total - 1 + last, 1 / np.log10(len(x)))

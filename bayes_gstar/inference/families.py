@@ -1,0 +1,47 @@
+"""The distributions a prior may use: PyMC's names and parameters, with their SciPy twins."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Family(NamedTuple):
+    defaults: dict[str, float | None]  # None marks a parameter that must be given
+    positive: tuple[str, ...]
+    scipy_name: str = ""  # empty for the two multivariate families
+    scipy_arguments: Callable[..., tuple[Any, ...]] = tuple
+
+
+def _truncated_normal(mu: Any, sigma: Any, lower: Any, upper: Any) -> tuple[Any, ...]:
+    return (lower - mu) / sigma, (upper - mu) / sigma, mu, sigma
+
+
+FAMILIES = {
+    "Normal": Family({"mu": 0, "sigma": None}, ("sigma",), "norm", lambda mu, sigma: (mu, sigma)),
+    "StudentT": Family(
+        {"nu": None, "mu": 0, "sigma": None}, ("nu", "sigma"), "t", lambda nu, mu, sigma: (nu, mu, sigma)
+    ),
+    "Laplace": Family({"mu": 0, "b": None}, ("b",), "laplace", lambda mu, b: (mu, b)),
+    "Cauchy": Family({"alpha": 0, "beta": None}, ("beta",), "cauchy", lambda alpha, beta: (alpha, beta)),
+    "Logistic": Family({"mu": 0, "s": None}, ("s",), "logistic", lambda mu, s: (mu, s)),
+    "Uniform": Family({"lower": 0, "upper": 1}, (), "uniform", lambda lower, upper: (lower, upper - lower)),
+    "TruncatedNormal": Family(
+        {"mu": 0, "sigma": None, "lower": -np.inf, "upper": np.inf}, ("sigma",), "truncnorm", _truncated_normal
+    ),
+    "HalfNormal": Family({"sigma": None}, ("sigma",), "halfnorm", lambda sigma: (0, sigma)),
+    "HalfStudentT": Family({"nu": None, "sigma": None}, ("nu", "sigma"), "t", lambda nu, sigma: (nu, 0, sigma)),
+    "HalfCauchy": Family({"beta": None}, ("beta",), "halfcauchy", lambda beta: (0, beta)),
+    "Exponential": Family({"lam": None}, ("lam",), "expon", lambda lam: (0, 1 / lam)),
+    "Gamma": Family(
+        {"alpha": None, "beta": None}, ("alpha", "beta"), "gamma", lambda alpha, beta: (alpha, 0, 1 / beta)
+    ),
+    "InverseGamma": Family(
+        {"alpha": None, "beta": None}, ("alpha", "beta"), "invgamma", lambda alpha, beta: (alpha, 0, beta)
+    ),
+    "LogNormal": Family({"mu": 0, "sigma": None}, ("sigma",), "lognorm", lambda mu, sigma: (sigma, 0, np.exp(mu))),
+    "Beta": Family({"alpha": None, "beta": None}, ("alpha", "beta"), "beta", lambda alpha, beta: (alpha, beta)),
+    "Dirichlet": Family({"a": None}, ("a",)),
+    # Its scale matrix is diag(sigma²), which is the prior mean when nu is the number of locations plus 2.
+    "InverseWishart": Family({"nu": None, "sigma": None}, ("nu", "sigma")),
+}
