@@ -9,6 +9,7 @@ from bayes_gstar.forecast.forecast import Forecast
 from bayes_gstar.inference.fit import Fit
 from bayes_gstar.inference.priors import Prior
 from bayes_gstar.spatial import weights
+from bayes_gstar.spatial.grids import grid
 from bayes_gstar.workflow.load import load
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "Panel",
     "Prior",
     "datasets",
+    "grid",
     "load",
     "weights",
 ]
