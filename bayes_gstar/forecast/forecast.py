@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_gstar.data.places import coordinate_columns
 from bayes_gstar.errors import (
     DataError,
     ModelError,
@@ -23,7 +24,7 @@ from bayes_gstar.errors import (
 )
 from bayes_gstar.forecast import matching, paths, scores
 from bayes_gstar.forecast.matching import Totals, span
-from bayes_gstar.plots import fan
+from bayes_gstar.plots import fan, maps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -306,6 +307,20 @@ class Forecast:
         omitted = len(self.labels) - len(shown.labels) if locations is None else 0
         return fan.fan_chart([shown._frame(b) for b in bands], past, actual, self.name, omitted, ax)
 
+    def plot_map(self, time: Any = None) -> Figure:
+        """Map the mean and its uncertainty (the standard deviation) at one time, by default the first."""
+        if self.locations is None or coordinate_columns(self.locations) is None:
+            raise DataError("A map needs coordinates. Give the panel `locations` with lon, lat or x, y.")
+        moment = self.sel(time=self.times[0] if time is None else time)
+        if len(moment.times) > 1:
+            raise DataError(f"A map shows one time, but time={time!r} means {span(moment.times)}. Name one.")
+        when = span(moment.times)
+        layers = {
+            f"{self.name}: mean, {when}": moment.mean.iloc[0],
+            "uncertainty: standard deviation": moment._frame(moment.draws.values.std(axis=0)).iloc[0],
+        }
+        return maps.map_panels(self.locations.reindex(self.labels), layers, self.stations)
+
     def __repr__(self) -> str:
         samples, times, places = self.draws.shape
         return (
@@ -318,9 +333,7 @@ class Forecast:
         text = np.vectorize("{:.5g} ({:.5g} to {:.5g})".format)
         cells = text(*paths.quantiles(corner.values, [0.5, 0.025, 0.975]))
         table = pd.DataFrame(cells, self.times[:12], self.labels[:8]).to_html()
-        part = (
-            "" if corner.shape == self.draws.shape else " of the first few; <code>.to_frame()</code> has all"
-        )
+        part = "" if corner.shape == self.draws.shape else " of the first few; <code>.to_frame()</code> has all"
         return f"<p><b>{escape(repr(self)[1:-1])}</b><br>Median (95% interval){part}.</p>{table}"
 
     def _frame(self, values: np.ndarray) -> pd.DataFrame:
