@@ -1,7 +1,9 @@
 """Bayesian and classical space-time forecasting for networks of places."""
 
+from bayes_gstar import stats
 from bayes_gstar.data import datasets
 from bayes_gstar.data.panel import Panel
+from bayes_gstar.data.reading.read import read_panel
 from bayes_gstar.data.regressors import Fourier
 from bayes_gstar.data.transforms import BoxCox
 from bayes_gstar.errors import ConvergenceWarning, DataError, DataWarning, ModelError, ModelWarning
@@ -27,5 +29,7 @@ __all__ = [
     "datasets",
     "grid",
     "load",
+    "read_panel",
+    "stats",
     "weights",
 ]

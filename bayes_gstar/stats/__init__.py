@@ -1,1 +1,29 @@
-"""Space-time autocorrelations and statistical tests."""
+"""Space-time autocorrelations and statistical tests.
+
+Every function takes a Panel or a wide frame (time × location, such as `fit.residuals`), allows gaps, and
+returns a result with a `table` and a `plot()`.
+"""
+
+from bayes_gstar.stats.correlograms import stacf, stpacf
+from bayes_gstar.stats.dependence import breusch_pagan, correlations, moran
+from bayes_gstar.stats.distribution import box_cox, shapiro_wilk
+from bayes_gstar.stats.matrices import macf, mpacf
+from bayes_gstar.stats.unit_roots import adf, kpss
+from bayes_gstar.stats.white_noise import arch_lm, ljung_box, portmanteau
+
+__all__ = [
+    "adf",
+    "arch_lm",
+    "box_cox",
+    "breusch_pagan",
+    "correlations",
+    "kpss",
+    "ljung_box",
+    "macf",
+    "moran",
+    "mpacf",
+    "portmanteau",
+    "shapiro_wilk",
+    "stacf",
+    "stpacf",
+]

@@ -1,0 +1,57 @@
+"""The shape of each location's distribution: the Shapiro-Wilk test and Box-Cox powers."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from bayes_gstar.data.panel import check_series
+from bayes_gstar.data.transforms import boxcox_powers, learn_transform
+from bayes_gstar.plots import checks as plots
+from bayes_gstar.stats.inputs import Data, as_panel, standardised
+from bayes_gstar.stats.results import HypothesisTest, Statistic, per_location
+
+# Royston's approximation to the p-value holds up to this many values.
+_MOST_VALUES = 5000
+
+
+def shapiro_wilk(data: Data) -> HypothesisTest:
+    """The Shapiro-Wilk test at each location, with a QQ plot. A small p-value means not normal.
+
+    A series of more than 5,000 values is tested on 5,000 that are evenly spread over time.
+    """
+    from scipy.stats import shapiro
+
+    panel = as_panel(data)
+    scores = standardised(panel.values)
+    statistic, p_value, skewness, kurtosis = np.full((4, len(panel.labels)), np.nan)
+    n = np.minimum(np.isfinite(scores).sum(axis=0), _MOST_VALUES)
+    for i in np.flatnonzero(n >= 3):
+        x = scores[np.isfinite(scores[:, i]), i]
+        statistic[i], p_value[i] = shapiro(x[np.linspace(0, len(x) - 1, n[i]).round().astype(int)])
+        skewness[i], kurtosis[i] = np.mean(x**3), np.mean(x**4) - 3
+    return per_location(
+        "Shapiro-Wilk test",
+        "Null hypothesis: the values are normal.",
+        panel.labels,
+        partial(plots.quantiles, pd.DataFrame(scores, columns=panel.labels)),
+        statistic=statistic,
+        n=n,
+        skewness=skewness,
+        excess_kurtosis=kurtosis,
+        p_value=p_value,
+    )
+
+
+def box_cox(data: Data) -> Statistic:
+    """The Box-Cox power that makes each location's values most nearly normal, and the best one for all.
+
+    A power near 1 needs no transform, near 0.5 a square root, and near 0 a logarithm. All values must be
+    positive. These are the powers that `bg.BoxCox` estimates.
+    """
+    panel = as_panel(data)
+    check_series(panel)
+    common = np.asarray(learn_transform("boxcox", panel).power).item()
+    table = pd.DataFrame({"power": boxcox_powers(panel.values), "common_power": common}, index=panel.labels)
+    note = "1 is no transform, 0.5 a square root, 0 a logarithm."
+    return Statistic("Box-Cox powers", note, table, partial(plots.powers, table["power"], common))

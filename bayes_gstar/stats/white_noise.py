@@ -1,0 +1,176 @@
+"""Tests that nothing predictable is left: in the mean, by location or jointly, and in the variance."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayes_gstar.data.panel import Panel
+from bayes_gstar.errors import DataError, ModelError, check_count
+from bayes_gstar.plots import checks as plots
+from bayes_gstar.stats.inputs import (
+    Data,
+    as_panel,
+    choose_lags,
+    span,
+    spatial_lags,
+    spatial_matrices,
+    standardised,
+)
+from bayes_gstar.stats.results import HypothesisTest, per_location, whole_panel
+
+
+def ljung_box(data: Data, *, lags: int | None = None, fitted_lags: int = 0) -> HypothesisTest:
+    """The Ljung-Box test at each location. A small p-value means autocorrelation.
+
+    Parameters
+    ----------
+    data : Panel or DataFrame
+        With gaps, each lag is weighted by the pairs observed.
+    lags : int, optional
+        How many autocorrelations to test: by default 10, or a season of up to 24 steps.
+    fitted_lags : int
+        For residuals, the number of time lags in the model. The degrees of freedom are lags − fitted_lags.
+    """
+    panel = as_panel(data)
+    lags = _lags_beyond(panel, lags, fitted_lags)
+    figures = ljung_box_figures(standardised(panel.values), lags, fitted_lags)
+    note = f"Null hypothesis: no autocorrelation up to lag {lags}. df = {lags} − {fitted_lags} fitted."
+    return per_location("Ljung-Box test", note, panel.labels, None, **figures)
+
+
+def arch_lm(data: Data, *, lags: int = 4) -> HypothesisTest:
+    """Engle's ARCH-LM test at each location. A small p-value means that the variance changes in spells.
+
+    Parameters
+    ----------
+    data : Panel or DataFrame
+        Residuals. They are centred, and a lagged square that is missing counts as average.
+    lags : int
+        How many lagged squares may predict the present one.
+    """
+    check_count("lags", lags)
+    panel = as_panel(data)
+    figures = arch_lm_figures(standardised(panel.values), choose_lags(panel, lags))
+    note = f"Null hypothesis: the last {lags} squares do not predict the next one."
+    return per_location("ARCH-LM test", note, panel.labels, None, **figures)
+
+
+def portmanteau(
+    data: Data,
+    weights: object = None,
+    *,
+    lags: int | None = None,
+    spatial_order: int | None = None,
+    fitted_lags: int = 0,
+) -> HypothesisTest:
+    """One test that no location is correlated with its own or its neighbours' past.
+
+    It stays valid when the locations are correlated at the same time, or the variance changes. The
+    arguments are those of :func:`stacf` and :func:`ljung_box`.
+    """
+    panel = as_panel(data)
+    matrices = spatial_matrices(panel, weights, spatial_order)
+    return portmanteau_of(panel, matrices, lags, fitted_lags)[0]
+
+
+def portmanteau_of(
+    panel: Panel,
+    matrices: Sequence[sparse.csr_array],
+    lags: int | None,
+    fitted_lags: int,
+    fixed_terms: np.ndarray | None = None,
+) -> tuple[HypothesisTest, pd.DataFrame]:
+    """The test, and the z score of each time lag and spatial order.
+
+    `fixed_terms`, (T, k), are seasons and trends that may have been fitted to each location.
+    """
+    from scipy.special import chdtrc
+
+    lags = _lags_beyond(panel, lags, fitted_lags)
+    scores = standardised(panel.values)
+    stacked = np.array(spatial_lags(scores, matrices))
+    seen, filled = np.isfinite(stacked), np.nan_to_num(stacked)
+    counts = np.maximum(seen[0].sum(axis=0) - 1, 1)
+    # Centring leaves each product this far below zero. Summed over many locations, that would show.
+    shortfall = np.einsum("lti,ti->li", filled, filled[0]) / counts / (counts + 1)
+    echoes = _echoes(fixed_terms, seen[0].any(axis=1), lags)
+    # In simulations, fitted lags bias the first few autocorrelations by about as much as a mean does.
+    slack = 1.0 * (np.arange(lags) < 3 * fitted_lags)
+    least, most = np.minimum(echoes, 0) - slack, np.maximum(echoes, 0) + slack
+
+    statistic, df = 0.0, -fitted_lags
+    z = np.zeros((lags, len(filled)))
+    for lag in range(1, lags + 1):
+        bias = np.einsum("lti,li->tl", seen[:, :-lag] & seen[0, lag:], shortfall)
+        products = np.einsum("lti,ti->tl", filled[:, :-lag], filled[0, lag:]) + bias
+        # Fitted terms add to that bias if each location has its own, and not if they are pooled. Within
+        # the range that this allows, the bias most favourable to the model is taken.
+        if bias[:, 0].any():
+            needed = -products[:, 0].sum() / bias[:, 0].sum()
+            products += bias * np.clip(needed, least[lag - 1], most[lag - 1])
+        total, spread = products.sum(axis=0), products.T @ products
+        statistic += total @ np.linalg.pinv(spread, rcond=1e-10, hermitian=True) @ total
+        df += np.linalg.matrix_rank(spread, rtol=1e-10, hermitian=True)
+        z[lag - 1] = total / np.sqrt(np.maximum(np.diag(spread), 1e-300))
+    if df < 1:
+        raise DataError("The portmanteau test has too few values that vary. Use more times.")
+
+    table = pd.DataFrame(z, index=pd.RangeIndex(1, lags + 1, name="lag")).rename_axis(columns="spatial_order")
+    title = "Space-time portmanteau test"
+    draw = partial(plots.correlogram, table, 0 * table - 1.96, 0 * table + 1.96, title, label="z score")
+    note = f"Null hypothesis: no correlation up to time lag {lags} and spatial order {len(matrices)}."
+    return whole_panel(title, note, draw, statistic=statistic, df=df, p_value=chdtrc(df, statistic)), table
+
+
+def ljung_box_figures(scores: np.ndarray, lags: int, fitted_lags: int = 0) -> dict[str, np.ndarray]:
+    """`scores` are standardised columns, with NaN in the gaps."""
+    from scipy.special import chdtrc
+
+    seen = np.isfinite(scores)
+    filled, n = np.where(seen, scores, 0), seen.sum(axis=0)
+    pairs = np.array([np.sum(seen[k:] & seen[:-k], axis=0) for k in range(1, lags + 1)])
+    products = np.array([np.einsum("ti,ti->i", filled[k:], filled[:-k]) for k in range(1, lags + 1)])
+    df = np.maximum((pairs > 0).sum(axis=0) - fitted_lags, 0)
+    statistic = (n + 2) / np.maximum(n, 1) * np.sum(products**2 / np.maximum(pairs, 1), axis=0)
+    statistic[(df == 0) | (n < max(2 * lags, 8))] = np.nan
+    return {"statistic": statistic, "df": df, "n": n, "p_value": chdtrc(df, statistic)}
+
+
+def arch_lm_figures(scores: np.ndarray, lags: int) -> dict[str, np.ndarray]:
+    """n R² of the squares on their lags. `scores` are standardised columns, with NaN in the gaps."""
+    from scipy.special import chdtrc
+
+    seen = np.isfinite(scores.T)
+    excess = np.where(seen, scores.T**2 - 1, 0)
+    # (location, lag 0 .. lags, time), with the equations of missing values zeroed.
+    rows = np.stack([excess[:, lags - k : len(scores) - k] * seen[:, lags:] for k in range(lags + 1)], axis=1)
+    n, sums = seen[:, lags:].sum(axis=1), rows.sum(axis=2)
+    moments = rows @ rows.mT - sums[:, :, None] * sums[:, None, :] / np.maximum(n, 1)[:, None, None]
+    inverse = np.linalg.pinv(moments[:, 1:, 1:], hermitian=True)
+    explained = np.einsum("ia,iab,ib->i", moments[:, 0, 1:], inverse, moments[:, 0, 1:])
+    usable = (n >= 2 * lags + 6) & (moments[:, 0, 0] > 1e-12)
+    statistic = n * explained / np.where(usable, moments[:, 0, 0], np.nan)
+    return {"statistic": statistic, "df": np.full(len(n), lags), "n": n, "p_value": chdtrc(lags, statistic)}
+
+
+def _lags_beyond(panel: Panel, lags: int | None, fitted_lags: int) -> int:
+    check_count("fitted_lags", fitted_lags, minimum=0)
+    lags = choose_lags(panel, lags, fitted_lags)
+    if lags <= fitted_lags:
+        raise ModelError(
+            f"lags={lags} leaves no degrees of freedom after {fitted_lags} fitted lags. Use between "
+            f"{fitted_lags + 1} and {span(panel.values) // 2}."
+        )
+    return lags
+
+
+def _echoes(fixed_terms: np.ndarray | None, used: np.ndarray, lags: int) -> np.ndarray:
+    """The autocorrelation that fitting these terms removes at each lag, as a multiple of a mean's."""
+    if fixed_terms is None or not fixed_terms.size:
+        return np.zeros(lags)
+    terms = (fixed_terms - fixed_terms[used].mean(axis=0)) * used[:, None]
+    basis = np.linalg.qr(terms)[0]
+    return np.array([np.sum(basis[k:] * basis[:-k]) / (1 - k / used.sum()) for k in range(1, lags + 1)])
