@@ -8,6 +8,7 @@ from bayes_gstar.data.regressors import Fourier
 from bayes_gstar.data.transforms import BoxCox
 from bayes_gstar.errors import ConvergenceWarning, DataError, DataWarning, ModelError, ModelWarning
 from bayes_gstar.forecast.forecast import Forecast
+from bayes_gstar.hierarchical.model import HierarchicalST
 from bayes_gstar.inference.fit import Fit
 from bayes_gstar.inference.priors import Prior
 from bayes_gstar.spatial import weights
@@ -22,6 +23,7 @@ __all__ = [
     "Fit",
     "Forecast",
     "Fourier",
+    "HierarchicalST",
     "ModelError",
     "ModelWarning",
     "Panel",

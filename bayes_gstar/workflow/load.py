@@ -5,13 +5,15 @@ import os
 from bayes_gstar.data.regressors import Fourier
 from bayes_gstar.data.transforms import BoxCox
 from bayes_gstar.errors import DataError
+from bayes_gstar.hierarchical.fit import HierarchicalFit
+from bayes_gstar.hierarchical.model import HierarchicalST
 from bayes_gstar.inference.fit import Fit
 from bayes_gstar.inference.storage import read_state
 from bayes_gstar.spatial.resolve import RECIPES
 
 # Files hold these classes' names and field names, so renaming one needs a migration.
-_MODEL_PARTS: tuple[type, ...] = (*RECIPES, BoxCox, Fourier)
-_FITS: tuple[type[Fit], ...] = ()
+_MODEL_PARTS: tuple[type, ...] = (*RECIPES, BoxCox, Fourier, HierarchicalST)
+_FITS: tuple[type[Fit], ...] = (HierarchicalFit,)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

@@ -1,0 +1,78 @@
+"""Small matrix routines for the compiled kernels.
+
+Loops stand where array expressions would read better, because each of those takes Numba a second to
+compile, and a user waits for that on the first fit.
+"""
+
+import numpy as np
+from numba import njit
+from numba.extending import register_jitable
+
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "no_cfunc_wrapper": True}
+# A kernel is called from Python. A part is compiled into kernels, and is plain Python elsewhere.
+kernel = njit(cache=True, nogil=True, **_OPTIONS)
+part = register_jitable(**_OPTIONS)
+
+
+@part
+def add(target: np.ndarray, factor: float, source: np.ndarray) -> None:
+    into, out_of = target.reshape(target.size), source.reshape(source.size)
+    for i in range(len(into)):
+        into[i] += factor * out_of[i]
+
+
+@part
+def inner(a: np.ndarray, b: np.ndarray) -> float:
+    left, right, total = a.reshape(a.size), b.reshape(b.size), 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@part
+def invert(a: np.ndarray, n: int) -> float:
+    """Invert the leading n × n block of a positive definite matrix in place, by sweeping.
+
+    Returns its log determinant, which is NaN if the block is not positive definite.
+    """
+    log_determinant = 0.0
+    for k in range(n):
+        log_determinant += np.log(a[k, k])
+        reciprocal = 1 / a[k, k]
+        # Only the lower triangle is swept. Row k borrows the upper one to hold the pivot column.
+        for j in range(k + 1, n):
+            a[k, j] = a[j, k]
+        for i in range(n):
+            if i != k:
+                factor = a[k, i] * reciprocal
+                row, pivot_row = a[i], a[k]
+                for j in range(i + 1):
+                    row[j] -= factor * pivot_row[j]
+        for j in range(n):
+            a[k, j] *= reciprocal
+            a[j, k] = a[k, j]
+        a[k, k] = -reciprocal
+    for i in range(n):
+        for j in range(i + 1):
+            a[i, j] = a[j, i] = -a[i, j]
+    return log_determinant
+
+
+@part
+def stationary_covariance(transition: np.ndarray, shocks: np.ndarray) -> np.ndarray:
+    """Solve P = G P G' + shocks by doubling. The result is NaN unless G is stable."""
+    total, power = shocks.copy(), transition.copy()
+    for _ in range(60):
+        step = power @ total @ power.T
+        power = power @ power
+        size = 0.0
+        for i in range(len(total)):
+            for j in range(len(total)):
+                total[i, j] += step[i, j]
+                size += abs(power[i, j])
+        if size < 1e-12:
+            return total
+        if not size < 1e30:
+            break
+    total.fill(np.nan)
+    return total

@@ -1,0 +1,187 @@
+"""From a model and a panel to the kernel's arrays, with the checks that labels make possible."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_gstar.data.panel import Panel, check_panel
+from bayes_gstar.data.places import match_labels
+from bayes_gstar.data.regressors import as_seasons, complete_covariate, fourier_terms, term_name
+from bayes_gstar.data.transforms import Transform, learn_transform
+from bayes_gstar.errors import DataError, ModelError, some
+from bayes_gstar.hierarchical.likelihood import Arrays
+from bayes_gstar.hierarchical.noise import find_gaps
+from bayes_gstar.hierarchical.parameters import Layout
+from bayes_gstar.spatial.covariance import FAMILIES
+from bayes_gstar.spatial.distances import distances
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A model set against a panel, with whatever was learned from its training data."""
+
+    model: Any
+    panel: Panel
+    transform: Transform
+    loadings: np.ndarray  # (N, p)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return layout_of(self.model)
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        return ~np.isnan(self.panel.values)
+
+    @cached_property
+    def z(self) -> np.ndarray:
+        return self.transform.apply(self.panel)
+
+    @cached_property
+    def distances(self) -> np.ndarray:
+        return distances(self.panel.locations)
+
+    @property
+    def family(self) -> np.ndarray:
+        return np.array(FAMILIES[self.model.covariance])
+
+    @cached_property
+    def X(self) -> np.ndarray:
+        """(k, T, N). A covariate may have gaps only where the response has."""
+        panel = self.panel
+        for name in self.model.covariates:
+            if not np.isfinite(panel.covariate(name)[self.observed]).all():
+                complete_covariate(panel, name)
+        return regressors(self.model, np.arange(len(panel.values)), len(panel.labels), panel.covariate)
+
+    @cached_property
+    def arrays(self) -> Arrays:
+        layout, observed = self.layout, self.observed
+        plain = (np.where(observed, self.z, 0), np.where(observed, self.X, 0).reshape(len(self.X), -1))
+        z, X, K, D = (np.array(x, float, order="C") for x in (*plain, self.loadings.T, self.distances))
+        return Arrays(z, X, K, D, self.family, find_gaps(~observed), layout.full, layout.levels, layout.stationary)
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        states = np.arange(self.layout.states)
+        coords = {"time": self.panel.times, "location": self.panel.labels.to_numpy(object), "state": states}
+        return coords | ({"lagged_state": states} if self.layout.full else {})
+
+    def dataset(self, vectors: np.ndarray, leading: tuple[str, ...] = (), **latent: np.ndarray) -> xr.Dataset:
+        """Parameter vectors, and any of ``states`` and ``location_effect``, under their names and dims."""
+        dims = {"states": ("time", "state"), "location_effect": ("location",)}
+        dims |= {name: self.layout.dims(name) for name in self.layout.shapes}
+        variables = {name: (leading + dims[name], x) for name, x in (self.layout.unpack(vectors) | latent).items()}
+        coords = self.coords | {dim: np.arange(size) for dim, size in zip(leading, vectors.shape, strict=False)}
+        used = {dim for variable_dims, _ in variables.values() for dim in variable_dims}
+        return xr.Dataset(variables, {dim: values for dim, values in coords.items() if dim in used})
+
+    @property
+    def learned(self) -> xr.Dataset:
+        learned = xr.Dataset({"loadings": (("location", "state"), self.loadings)})
+        return learned if self.transform.power is None else learned.assign(power=("powers", self.transform.power))
+
+
+def layout_of(model: Any) -> Layout:
+    waves = fourier_terms(as_seasons(model.season), np.arange(1))
+    terms = ("intercept", *map(term_name, model.covariates), *waves)
+    full = model.transition == "full" and model.states > 1
+    return Layout(terms, model.states, full, model.location_effects, model.initial_state == "stationary")
+
+
+def regressors(model: Any, positions: np.ndarray, places: int, covariate: Callable[[str], Any]) -> np.ndarray:
+    """The terms of the mean at these time numbers, as (k, time, place)."""
+    waves = fourier_terms(as_seasons(model.season), positions).values()
+    terms = [1.0, *map(covariate, model.covariates), *(wave[:, None] for wave in waves)]
+    return np.array([np.broadcast_to(term, (len(positions), places)) for term in terms], dtype=float)
+
+
+def make_design(model: Any, panel: Panel) -> Design:
+    """Learn the transform and the loadings from `panel`."""
+    check_panel(panel)
+    distances(panel.locations.iloc[:1])
+    places = len(panel.labels)
+    design = Design(model, panel, learn_transform(model.transform, panel), np.ones((places, 1)))
+    if model.states >= places:
+        raise ModelError(
+            f"states={model.states} needs more locations than states, and the panel has {places}. "
+            "Use fewer states or more locations."
+        )
+    if model.loadings is not None:
+        rows = match_labels(panel.labels, model.loadings.index, "the loadings")
+        loadings = model.loadings.to_numpy(float)[rows]
+        if first_dependent(loadings) is not None:
+            raise ModelError(
+                "The columns of loadings are zero or collinear at the panel's locations, so the states "
+                "cannot be told apart. Drop a column."
+            )
+    else:
+        loadings = design.loadings if model.states == 1 else _principal_loadings(design)
+    return Design(model, panel, design.transform, loadings)
+
+
+def check_estimable(design: Design) -> None:
+    """Refuse data from which the parameters cannot be told."""
+    observed, layout = design.observed, design.layout
+    times, active = observed.any(axis=1).sum(), observed.any(axis=0)
+    if times < layout.states + 3 or observed.sum() < 2 * layout.size:
+        raise DataError(
+            f"{observed.sum()} values at {times} times are too few for {layout.size} parameters. The model "
+            f"needs {2 * layout.size} values and {layout.states + 3} times at least: add data, or simplify it."
+        )
+    if active.sum() < 3 or not design.distances[np.ix_(active, active)].any():
+        raise DataError(
+            "A spatial covariance needs data from three locations at least, not all at one point. Add "
+            "locations, check their coordinates, or use bg.GSTAR."
+        )
+    columns = np.column_stack([design.X[:, observed].T, design.z[observed]])
+    if (found := first_dependent(columns)) is None:
+        return
+    column, partners = found
+    others = some([layout.terms[i] for i in partners]) or "zero"
+    if column == len(layout.terms):
+        raise DataError(
+            f"The values are constant, or an exact combination of {others}, so no noise is left to model. "
+            "Check the data and the covariates."
+        )
+    raise DataError(
+        f"The term {layout.terms[column]!r} is collinear with {others}, so their effects cannot be told "
+        "apart. Leave one of them out."
+    )
+
+
+def first_dependent(columns: np.ndarray) -> tuple[int, np.ndarray] | None:
+    """The first column that the earlier ones reproduce, and which of them it takes."""
+    norms = np.linalg.norm(columns, axis=0)
+    triangle = np.linalg.qr(columns / np.where(norms > 0, norms, 1), mode="r")
+    for column in np.flatnonzero(np.abs(np.diag(triangle)) < 1e-9):
+        weights = np.linalg.solve(triangle[:column, :column], triangle[:column, column])
+        return int(column), np.flatnonzero(np.abs(weights) > 1e-6)
+    return None
+
+
+def least_squares_residuals(design: Design) -> np.ndarray:
+    beta = np.linalg.lstsq(design.X[:, design.observed].T, design.z[design.observed])[0]
+    return design.z - np.tensordot(beta, design.X, 1)
+
+
+def _principal_loadings(design: Design) -> np.ndarray:
+    """The leading eigenvectors of the covariance between locations, scaled to a mean square of one."""
+    sparse = design.observed.sum(axis=0) < 3
+    if sparse.any():
+        raise DataError(
+            f"Location {some(design.panel.labels[sparse])} has too few values for principal-component "
+            "loadings. Leave it out, or give loadings=."
+        )
+    covariance = pd.DataFrame(least_squares_residuals(design)).cov().fillna(0).to_numpy()
+    values, vectors = np.linalg.eigh(covariance)
+    states = design.model.states
+    if not values[-states] > 1e-10 * max(values[-1], 1e-10 * np.nanmean(design.z**2)):
+        raise ModelError(f"The data have fewer than {states} principal components. Lower states=, or give loadings=.")
+    leading = vectors[:, ::-1][:, :states] * np.sqrt(len(covariance))
+    return leading * np.sign(leading[np.abs(leading).argmax(axis=0), np.arange(states)])

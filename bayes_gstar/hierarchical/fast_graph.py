@@ -1,0 +1,87 @@
+"""The graph that `fit` samples: the parameters alone, whitened at the mode that EM leads to."""
+
+from collections.abc import Mapping
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from bayes_gstar.hierarchical.design import Design
+from bayes_gstar.hierarchical.em import free_loglik, maximise, natural_basis
+from bayes_gstar.hierarchical.newton import curvature, newton_step, principal_axes
+from bayes_gstar.hierarchical.parameters import Coordinates, Layout, stable_transition
+from bayes_gstar.hierarchical.priors import merge_alike, priors_of
+from bayes_gstar.inference.priors import Density
+from bayes_gstar.inference.sampler import FastGraph
+
+type Priors = list[tuple[Density, np.ndarray]]
+
+
+def fast_graph(design: Design) -> FastGraph:
+    """Its one kept quantity, ``vector``, holds the parameters, with a coupled G still in its free form."""
+    layout = design.layout
+    priors = merge_alike(priors_of(design), layout)
+    data = dict(zip(("floats", "integers"), design.arrays.packed(), strict=True))
+    data["centre"], data["root"] = _whitening(design, priors)
+    for density, _ in priors:
+        data |= density.data
+    coupling = (len(layout.terms), layout.states) if layout.coupled else None
+    key = ("hierarchical", coupling, *((density.signature, *entries.tolist()) for density, entries in priors))
+    return FastGraph(key, layout.size, data, partial(_write, layout, priors))
+
+
+def _write(layout: Layout, priors: Priors, u: Any, data: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+    import pytensor.tensor as pt
+
+    # Loading these is slow, and EM needs neither.
+    ops, bridge = import_module("bayes_gstar.inference.ops"), import_module("bayes_gstar.hierarchical.bridge")
+    order = np.concatenate([entries for _, entries in priors])
+    free, logp, parts, start = (data["centre"] + data["root"] @ u)[order], 0.0, [], 0
+    for density, entries in priors:
+        value, log_jacobian = density.constrain(free[start : start + len(entries)])
+        logp += density.logp(value, data) + log_jacobian
+        parts.append(value)
+        start += len(entries)
+    vector = bounded = pt.concatenate(parts)[np.argsort(order)]
+    if layout.coupled:
+        at, p = layout.slices, layout.states
+        G = stable_transition(bounded[at["G"]].reshape((p, p)), bounded[at["sigma2_eta"]], pt)
+        vector = bounded[at["G"]].set(G.ravel())
+    logp += ops.log_density(bridge.loglik, [vector], [data["floats"], data["integers"]])
+    return logp, {"vector": bounded}
+
+
+def _whitening(design: Design, priors: Priors) -> tuple[np.ndarray, np.ndarray]:
+    """The posterior's mode in unconstrained coordinates, and a root of its inverse curvature there.
+
+    The likelihood's own curvature would not do: it vanishes at a variance of zero, and ignores the priors.
+    """
+    layout, arrays = design.layout, design.arrays
+    start = Coordinates(layout).decouple(maximise(arrays, layout, max_iter=30, tolerance=0.1).vector)
+    lower, upper = np.empty((2, layout.size))
+    for density, entries in priors:
+        lower[entries], upper[entries] = density.support
+        start[entries] = np.clip(start[entries], density.quantile(1e-4), density.quantile(1 - 1e-4))
+    coordinates, basis = Coordinates(layout, (lower, upper)), natural_basis(arrays, layout)
+    bounded = coordinates.one | coordinates.both
+    basis = np.where(bounded | bounded[:, None], np.eye(layout.size), basis)
+    nudges = np.outer([0, 1, -1], 1e-4 * np.abs(np.diag(basis)))
+
+    def objective(free: np.ndarray) -> tuple[float, np.ndarray]:
+        values, slopes = coordinates.bounded(free + nudges)
+        logp = np.log(np.abs(slopes))
+        for density, entries in priors:
+            logp[:, entries] += density.logpdf(values[:, entries])
+        loglik, gradient = free_loglik(arrays, coordinates, free)
+        return loglik + logp[0].sum(), gradient + (logp[1] - logp[2]) / (2 * nudges[1])
+
+    point = coordinates.free(start)
+    with np.errstate(all="ignore"):  # trial points may overflow, and are then rejected
+        for _ in range(50):
+            step = newton_step(objective, point, basis)
+            moved, point = step.point is not point, step.point
+            if step.promised < 0.01 or not moved:
+                break
+        bends, axes = principal_axes(curvature(objective, point, basis), flattest=0.1)
+    return point, basis @ axes / np.sqrt(bends)

@@ -1,0 +1,277 @@
+"""A fitted hierarchical model."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import prod
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayes_gstar.data.panel import Panel
+from bayes_gstar.data.places import coordinate_columns
+from bayes_gstar.data.regressors import FutureCovariates
+from bayes_gstar.data.transforms import Transform
+from bayes_gstar.errors import ModelError, ModelWarning, check_probability, warn
+from bayes_gstar.forecast.forecast import Forecast
+from bayes_gstar.hierarchical import estimation
+from bayes_gstar.hierarchical.design import Design
+from bayes_gstar.hierarchical.forecasting import Forecaster
+from bayes_gstar.hierarchical.likelihood import smooth
+from bayes_gstar.hierarchical.parameters import POSITIVE
+from bayes_gstar.hierarchical.paths import Latent, OneStep, draw_latent, mean_of, noise_field, simulate
+from bayes_gstar.hierarchical.priors import priors_of
+from bayes_gstar.inference.convergence import MAX_R_HAT, MIN_ESS, convergence_of
+from bayes_gstar.inference.diagnosis import Diagnosis, diagnose
+from bayes_gstar.inference.fit import Fit
+from bayes_gstar.inference.sampler import Seed, as_rng
+from bayes_gstar.plots import latent as plots
+from bayes_gstar.spatial.kriging import empirical_variogram
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HierarchicalFit(Fit):
+    """A :class:`HierarchicalST` fitted by EM or NUTS. All but its predictions are on the transformed scale."""
+
+    _POSITIVE: ClassVar[tuple[str, ...]] = POSITIVE
+
+    # Predictions.
+
+    def forecast(
+        self,
+        horizon: int,
+        *,
+        covariates: FutureCovariates = None,
+        at: pd.DataFrame | Panel | None = None,
+        random_seed: Seed = None,
+    ) -> Forecast:
+        """Joint sample paths for the ``horizon`` times after the panel's end.
+
+        Parameters
+        ----------
+        covariates : Panel, frame or dict of frames, optional
+            Future values of the covariates that vary in time, matched by date and location.
+        at : DataFrame or Panel, optional
+            Places with no data to forecast in place of the panel's own, as in :meth:`interpolate`.
+        """
+        return self._forecaster(random_seed).forecast(horizon, covariates, at)
+
+    def interpolate(
+        self,
+        at: pd.DataFrame | Panel,
+        *,
+        covariates: FutureCovariates = None,
+        time: Any = None,
+        random_seed: Seed = None,
+    ) -> Forecast:
+        """What a station would have observed at places with no data, over the observed period.
+
+        Parameters
+        ----------
+        at : DataFrame or Panel
+            A ``locations`` frame with the constant covariates, such as :func:`grid` makes. A Panel gives its
+            locations and covariates; its values are not used.
+        covariates : Panel, frame or dict of frames, optional
+            The values at those places of the covariates that vary in time.
+        time : label, list or slice, optional
+            Only these times, which leaves room for more paths in a large map.
+        """
+        return self._forecaster(random_seed).interpolate(at, covariates, time)
+
+    def impute(self, *, time: Any = None, random_seed: Seed = None) -> Forecast:
+        """The panel's own locations, with draws in the gaps and the observed values elsewhere."""
+        return self._forecaster(random_seed).impute(time)
+
+    # Estimates.
+
+    @property
+    def states(self) -> pd.DataFrame:
+        """The states' means given all the data, time × state. ``idata`` has their draws or standard errors."""
+        return pd.DataFrame(self._values("states").mean(axis=0), self.panel.times, self._state_labels)
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """K, location × state."""
+        return pd.DataFrame(self._design.loadings.copy(), self.panel.labels, self._state_labels)
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """Location × term. Only the intercept differs between rows, by the location effects if there are any."""
+        terms = pd.Index(self._design.layout.terms, name="term")
+        table = pd.DataFrame(dict(zip(terms, self._point, strict=False)), self.panel.labels, terms)
+        return table.assign(intercept=table["intercept"] + self._latent.levels.mean(axis=0))
+
+    @property
+    def weights(self) -> list[pd.DataFrame]:
+        """Empty: this model has a spatial covariance in place of weights."""
+        return []
+
+    @property
+    def fitted(self) -> pd.DataFrame:
+        """Each time's mean given the earlier ones, at the estimates."""
+        return self._frame(self._at_point.mean.copy())
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """The transformed data less ``fitted``."""
+        return self._frame(self._design.z - self._at_point.mean)
+
+    @property
+    def loglik_trace(self) -> pd.Series:
+        """The log-likelihood at the start of EM and after each iteration."""
+        if self._bayesian:
+            raise ModelError("loglik_trace belongs to a fit by method='em'. For NUTS, see diagnose().")
+        return pd.Series(self._facts["trace"], name="loglik").rename_axis("iteration")
+
+    @property
+    def converged(self) -> bool:
+        """Whether EM reached a maximum, or the sampler passed its checks."""
+        if worst := self._convergence:
+            enough = min(worst["ess_bulk"], worst["ess_tail"]) >= MIN_ESS
+            return enough and worst["r_hat"] <= MAX_R_HAT and not worst["divergences"]
+        return self._facts["converged"]
+
+    # Checks and plots.
+
+    def diagnose(self, lags: int | None = None) -> Diagnosis:
+        """Test the standardised one-step residuals, the states' stability and the sampler."""
+        step, K = self._at_point, self._design.loadings
+        variances = np.einsum("ni,tij,nj->tn", K, step.state_covariances, K) + np.diag(step.noise)
+        return diagnose(
+            self.residuals / np.sqrt(variances),
+            weights=self._neighbours,
+            fitted_lags=1,
+            model=self.model,
+            radius=self._radius,
+            convergence=self._convergence,
+            lags=lags,
+        )
+
+    def plot_states(self, ci_prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
+        """Draw the latent states with their intervals."""
+        check_probability("ci_prob", ci_prob)
+        mean = self.states
+        if self._bayesian:
+            lower, upper = np.quantile(self._values("states"), [(1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
+        else:
+            reach = ndtri((1 + ci_prob) / 2) * self._groups["standard_errors"]["states"].values
+            lower, upper = mean.to_numpy() - reach, mean.to_numpy() + reach
+        return plots.plot_states(mean, lower, upper, ci_prob, ax)
+
+    def plot_variogram(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw the fitted spatial covariance, as a variogram, against the empirical one."""
+        design = self._design
+        # Smoothed means would leave less than the noise's variance; a draw leaves all of it.
+        states, levels = draw_latent(smooth(self._point, design.arrays), 1, as_rng(0).standard_normal)
+        noise = design.z - mean_of(self._point, design.X) - levels - states[0] @ design.loadings.T
+        lags, semivariances, _ = empirical_variogram(design.distances, noise, bins=15)
+        along = np.linspace(0, 1.05 * lags.max(), 200)
+        fields = [noise_field(design, vector) for vector in self._vectors[:: -(-self._n_draws // 500)]]
+        curves = np.array([field.nugget + field.sill - field.across(along) for field in fields])
+        unit = " (km)" if coordinate_columns(self.panel.locations) == ("lon", "lat") else ""
+        return plots.plot_variogram(pd.Series(semivariances, lags), along, curves, unit, ax)
+
+    # What the base class builds on.
+
+    @cached_property
+    def _rows(self) -> tuple[pd.Index, list[tuple[str, int]]]:
+        layout = self._design.layout
+        places = [(name, i) for name, shape in layout.shapes.items() for i in range(prod(shape))]
+        return pd.Index(layout.labels, name="term"), places
+
+    def _one_step(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return np.array([self._step(draw).draw(rng.standard_normal) for draw in draws])
+
+    def _replicate(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return np.array([simulate(self._design, self._vectors[draw], rng.standard_normal) for draw in draws])
+
+    def _pointwise(self, draws: np.ndarray, by: str) -> np.ndarray:
+        return np.array([step.by_time() if by == "time" else step.by_cell() for step in map(self._step, draws)])
+
+    def _log_prior(self, draws: np.ndarray) -> np.ndarray:
+        logps = (prior.logpdf(self._values(prior.name)[draws]) for prior in priors_of(self._design).values())
+        return np.sum([logp.reshape(len(draws), -1).sum(axis=1) for logp in logps], axis=0)
+
+    @cached_property
+    def _neighbours(self) -> pd.DataFrame:
+        """Each location's four nearest, which is defined also when two share a point."""
+        order = np.argsort(self._design.distances + np.diag(np.full(len(self.panel.labels), np.inf)), axis=1)
+        near = np.argsort(order, axis=1) < min(4, len(order) - 1)
+        return pd.DataFrame(near / near.sum(axis=1, keepdims=True), self.panel.labels, self.panel.labels)
+
+    def _refit(self, rng: np.random.Generator) -> np.ndarray:
+        """The loadings stay as they are: principal components found anew could turn or swap the states."""
+        z = np.where(self._design.observed, self._replicate(np.zeros(1, int), rng)[0], np.nan)
+        design = replace(self._design, panel=self.panel.with_values(z), transform=Transform())
+        return estimation.climb(design, self._facts["options"]).vector
+
+    def _moved_to(self, panel: Panel) -> Self:
+        design = replace(self._design, panel=panel)
+        if self._bayesian:
+            vectors = self._vectors.reshape(*self._shape, -1)
+            posterior = estimation.with_latent_draws(design, vectors, as_rng(len(panel.values)))
+            posterior = posterior.assign(self._groups["posterior"].drop_dims(["time", "location"], errors="ignore"))
+            groups = {"posterior": posterior, "convergence": convergence_of(posterior)}
+        else:
+            groups = estimation.smoothed_groups(design, self._point, self._table("standard_errors")[0])
+        return replace(self, panel=panel, _groups={**self._groups, **groups})
+
+    # Internals.
+
+    @cached_property
+    def _design(self) -> Design:
+        return Design(self.model, self.panel, self._transform, self._groups["learned"]["loadings"].values)
+
+    @cached_property
+    def _vectors(self) -> np.ndarray:
+        return np.ascontiguousarray(self._table("posterior"))
+
+    @cached_property
+    def _latent(self) -> Latent:
+        none = np.broadcast_to(0.0, (self._n_draws, len(self.panel.labels)))
+        return Latent(self._values("states"), self._values("location_effect") if self._design.layout.levels else none)
+
+    @cached_property
+    def _point(self) -> np.ndarray:
+        """The estimates. A mean of stable matrices can be unstable, and is then replaced by a typical draw."""
+        layout, mean = self._design.layout, self._vectors.mean(axis=0)
+        if layout.coupled and np.abs(np.linalg.eigvals(layout.transition(mean))).max() >= 1:
+            return self._vectors[np.argsort(self._radius)[self._n_draws // 2]]
+        return mean
+
+    @cached_property
+    def _at_point(self) -> OneStep:
+        return OneStep(self._design, self._point, self._latent.levels.mean(axis=0))
+
+    @cached_property
+    def _radius(self) -> np.ndarray:
+        return np.abs(np.linalg.eigvals(self._design.layout.transition(self._vectors))).max(axis=1)
+
+    @property
+    def _state_labels(self) -> pd.Index:
+        return pd.RangeIndex(self._design.layout.states, name="state")
+
+    def _step(self, draw: int) -> OneStep:
+        return (
+            OneStep(self._design, self._vectors[draw], self._latent.levels[draw]) if self._bayesian else self._at_point
+        )
+
+    def _frame(self, values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(values, self.panel.times, self.panel.labels)
+
+    def _forecaster(self, random_seed: Seed) -> Forecaster:
+        return Forecaster(self._design, self._vectors, self._latent if self._bayesian else None, as_rng(random_seed))
+
+    def _warn_if_explosive(self) -> None:
+        if (share := np.mean(self._radius >= 1)) > 0.05:
+            where = f"in {share:.0%} of the draws" if self._bayesian else f"({self._radius[0]:.4f})"
+            warn(
+                f"The spectral radius of G is 1 or more {where}, so far forecasts can run away. Use "
+                "initial_state='stationary', or a transform or covariate that takes out the growth.",
+                ModelWarning,
+            )

@@ -1,0 +1,169 @@
+"""From a fit's draws and a user's request to a Forecast, within budgets of memory and time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_gstar.data.panel import Panel
+from bayes_gstar.data.regressors import FutureCovariates, complete_covariate, covariate_at, future_covariate
+from bayes_gstar.errors import DataError, ModelError, ModelWarning, check_count, some, warn
+from bayes_gstar.forecast.forecast import Forecast
+from bayes_gstar.forecast.matching import time_positions
+from bayes_gstar.hierarchical.design import Design, regressors
+from bayes_gstar.hierarchical.likelihood import smooth
+from bayes_gstar.hierarchical.paths import Latent, draw_latent
+from bayes_gstar.hierarchical.prediction import Prediction
+from bayes_gstar.inference.sampler import one_blas_thread
+from bayes_gstar.spatial.grids import new_places
+
+_CLASSICAL_PATHS = 4000
+_USUAL_BYTES, _MOST_BYTES = 400e6, 2e9
+_FEW_PATHS, _FEWEST_PATHS = 200, 100
+_MOST_PLACES = 5000
+# Each parameter draw needs a covariance of the places to be formed and factored: this many entries in all.
+_COVARIANCE_ENTRIES, _FEWEST_PARAMETER_DRAWS = 1.5e8, 25
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    """`latent` has a draw for each of `vectors`, and is None for the single vector of a classical fit."""
+
+    design: Design
+    vectors: np.ndarray
+    latent: Latent | None
+    rng: np.random.Generator
+
+    def forecast(self, horizon: int, covariates: FutureCovariates, at: Any) -> Forecast:
+        check_count("horizon", horizon)
+        panel = self.design.panel
+        positions = len(panel.values) + np.arange(horizon)
+        if at is not None:
+            return self._at_new_places(positions, at, covariates)
+        count = self._count(horizon * len(panel.labels))
+        X = self._regressors(positions, len(panel.labels), lambda x: future_covariate(panel, x, horizon, covariates))
+        prediction = Prediction(self.design, positions, X, None)
+        return self._labelled(self._draw(prediction, count), self._exact(prediction), positions, None)
+
+    def interpolate(self, at: Any, covariates: FutureCovariates, time: Any) -> Forecast:
+        return self._at_new_places(self._positions(time), at, covariates)
+
+    def impute(self, time: Any) -> Forecast:
+        design, panel, positions = self.design, self.design.panel, self._positions(time)
+        known, count = panel.values[positions], self._count(len(positions) * len(panel.labels))
+        rows = np.flatnonzero(np.isnan(known).any(axis=1))
+        if not len(rows):
+            return self._labelled(np.broadcast_to(known, (count, *known.shape)), None, positions, None)
+        for name in design.model.covariates:
+            complete_covariate(panel, name, positions[0], positions[-1] + 1)
+        prediction = Prediction(design, positions[rows], design.X[:, positions[rows]], None)
+
+        def completed(drawn: np.ndarray) -> np.ndarray:
+            np.copyto(drawn, known[rows], where=~np.isnan(known[rows]))
+            if len(rows) == len(known):
+                return drawn
+            values = np.repeat(known[None], len(drawn), axis=0)
+            values[:, rows] = drawn
+            return values
+
+        exact = self._exact(prediction)
+        exact = None if exact is None else completed(exact)
+        return self._labelled(completed(self._draw(prediction, count)), exact, positions, None)
+
+    def _at_new_places(self, positions: np.ndarray, at: Any, given: FutureCovariates) -> Forecast:
+        panel = self.design.panel
+        if isinstance(at, Panel):
+            at, given = at.locations, at if given is None else given
+        places = new_places(at, panel.locations)
+        if len(places) > _MOST_PLACES:
+            raise ModelError(
+                f"at= has {len(places):,} places, and joint paths can be drawn for {_MOST_PLACES:,} at most. "
+                "Use a coarser grid, or predict it in parts."
+            )
+        count, start, stop = self._count(len(positions) * len(places)), positions[0], positions[-1] + 1
+
+        def covariate(name: str) -> np.ndarray:
+            if name not in panel.covariates:
+                return _constant_covariate(places, name)
+            own = panel.covariates[name]
+            if given is None and stop <= len(own) and not np.ptp(own[positions], axis=1).any():
+                return own[positions, :1]  # one series for all locations holds at new places too
+            return covariate_at(panel, name, start, stop, places.index, given)[positions - start]
+
+        prediction = Prediction(self.design, positions, self._regressors(positions, len(places), covariate), places)
+        return self._labelled(self._draw(prediction, count), self._exact(prediction), positions, places)
+
+    def _positions(self, time: Any) -> np.ndarray:
+        times = self.design.panel.times
+        return np.arange(len(times)) if time is None else time_positions(time, times)
+
+    def _regressors(self, positions: np.ndarray, places: int, covariate: Any) -> np.ndarray:
+        return regressors(self.design.model, positions, places, covariate)
+
+    def _count(self, cells: int) -> int:
+        wanted = _CLASSICAL_PATHS if self.latent is None else len(self.vectors)
+        count = min(wanted, max(int(_USUAL_BYTES / (8 * cells)), _FEWEST_PATHS))
+        remedy = "Ask for fewer places or times, with time= or a shorter horizon."
+        if 8 * cells * count > _MOST_BYTES:
+            raise ModelError(
+                f"Even {count} paths of {cells:,} values would take {8e-9 * cells * count:.1f} GB. {remedy}"
+            )
+        if count < min(wanted, _FEW_PATHS):
+            warn(
+                f"Only {count} paths of {cells:,} values fit in memory, so intervals are rough. {remedy}", ModelWarning
+            )
+        return count
+
+    def _draw(self, prediction: Prediction, count: int) -> np.ndarray:
+        """`count` paths on the original scale, spread evenly over the parameter draws."""
+        design, normal, shape = self.design, self.rng.standard_normal, prediction.X.shape[1:]
+        affordable = max(int(_COVARIANCE_ENTRIES / shape[1] ** 2), _FEWEST_PARAMETER_DRAWS)
+        used = min(count, len(self.vectors), affordable)
+        values, done = np.empty((count, *shape)), 0
+        with one_blas_thread():
+            for i in range(used):
+                draw, paths = i * len(self.vectors) // used, (i + 1) * count // used - done
+                if self.latent is not None and paths == 1:
+                    latent = Latent(self.latent.states[draw, None], self.latent.levels[draw, None])
+                else:
+                    latent = draw_latent(smooth(self.vectors[draw], design.arrays), paths, normal)
+                for z in prediction.paths(self.vectors[draw], latent, normal):
+                    values[done : done + len(z)] = z
+                    done += len(z)
+        for block in np.array_split(values, -(-values.size // 4_000_000)):
+            block[:] = design.transform.inverse(block)
+        return values
+
+    def _exact(self, prediction: Prediction) -> np.ndarray | None:
+        """The mean of a classical fit without a transform, as one path."""
+        if self.latent is not None or self.design.transform.name is not None:
+            return None
+        latent = draw_latent(smooth(self.vectors[0], self.design.arrays), 1, np.zeros)
+        return next(prediction.paths(self.vectors[0], latent, np.zeros))
+
+    def _labelled(
+        self, values: np.ndarray, exact: np.ndarray | None, positions: np.ndarray, places: pd.DataFrame | None
+    ) -> Forecast:
+        panel = self.design.panel
+        locations, times = panel.locations if places is None else places, panel.calendar.at(positions)
+        return Forecast(
+            xr.DataArray(values, {"time": times, "location": list(locations.index)}, ("sample", "time", "location")),
+            name=panel.name,
+            history=panel.to_frame() if places is None else None,
+            exact_mean=None if exact is None else pd.DataFrame(exact[0], times, locations.index),
+            locations=locations,
+            stations=panel.locations,
+        )
+
+
+def _constant_covariate(places: pd.DataFrame, name: str) -> np.ndarray:
+    column = places.get(name, pd.Series(np.nan, places.index))
+    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    if not np.isfinite(values).all():
+        raise DataError(
+            f"The new place {some(places.index[~np.isfinite(values)])} has no value for the covariate {name!r}. "
+            f"Give at= a column {name!r}, or fit a model without it."
+        )
+    return values

@@ -1,0 +1,256 @@
+"""The hierarchical model as users state it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import MISSING, dataclass, field, fields
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_gstar.data.panel import Panel
+from bayes_gstar.data.places import as_labels
+from bayes_gstar.data.regressors import Fourier, as_seasons
+from bayes_gstar.data.transforms import BoxCox, TransformSpec, check_transform
+from bayes_gstar.errors import ModelError, check_choice, check_count, check_probability, did_you_mean, some
+from bayes_gstar.hierarchical import estimation
+from bayes_gstar.hierarchical.design import Design, check_estimable, layout_of, make_design
+from bayes_gstar.hierarchical.fit import HierarchicalFit
+from bayes_gstar.hierarchical.parameters import POSITIVE, Layout
+from bayes_gstar.hierarchical.paths import simulate
+from bayes_gstar.hierarchical.priors import draw_priors, prior_names, priors_of
+from bayes_gstar.inference.encoding import encode
+from bayes_gstar.inference.predictive import draws_within, prior_tree
+from bayes_gstar.inference.priors import Prior, as_priors, prior_table
+from bayes_gstar.inference.sampler import Sampling, Seed, as_rng
+from bayes_gstar.spatial.covariance import FAMILIES
+
+# Every gradient inverts an N × N matrix, and the sampler needs tens of thousands of them.
+_MOST_LOCATIONS = {"nuts": 400, "em": 2000}
+_RESERVED = (
+    *Layout((), levels=True, stationary=False).shapes,
+    *("G_free", "states", "location_effect", "X", "K"),
+    *("chain", "draw", "time", "location", "state", "lagged_state", "term", "statistic"),
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class HierarchicalST:
+    """Regression plus latent autoregressive states plus spatial noise (Fassò and Cameletti).
+
+    ``Z(t) = X(t) β + K Y(t) + ω(t) + ε(t)`` and ``Y(t) = G Y(t−1) + η(t)``. The noise ω is correlated in
+    space and ε is a nugget. Being a model of the whole field, it predicts where there is no station.
+
+    Parameters
+    ----------
+    covariates : list of str
+        They may vary in time, or be constant columns of the panel's ``locations``.
+    transform : {None, "log", "log1p", "sqrt", "boxcox"} or BoxCox
+    season : Fourier or list of Fourier, optional
+    states : int
+        The number of latent states.
+    loadings : DataFrame, optional
+        K, indexed by location with a column per state. It may have rows for new places too. By default
+        ones for one state, and principal components of the training data for more.
+    transition : {"diagonal", "full"}
+        Whether each state follows its own past alone, or that of all states.
+    covariance : {"exponential", "matern32", "matern52"}
+        The spatial correlation function, whose decay rate is ``theta``.
+    location_effects : bool
+        Add a level for each location, correlated in space.
+    initial_state : {"stationary", "estimated"}
+        The second means Y(0) ~ N(m0, I) with m0 a parameter, and lets G reach 1 or more.
+    priors : dict
+        Replacements for the priors that :meth:`describe_priors` lists, by name.
+    """
+
+    covariates: Sequence[str] = ()
+    transform: TransformSpec = None
+    season: Fourier | Sequence[Fourier] | None = None
+    states: int = 1
+    loadings: pd.DataFrame | None = None
+    transition: str = "diagonal"
+    covariance: str = "exponential"
+    location_effects: bool = False
+    initial_state: str = "stationary"
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        def keep(name: str, value: object) -> None:
+            object.__setattr__(self, name, value)
+
+        check_transform(self.transform)
+        if isinstance(self.transform, BoxCox) and self.transform.per_location:
+            raise ModelError("HierarchicalST needs all locations on one scale. Use transform='boxcox'.")
+        check_count("states", self.states)
+        check_choice("transition", self.transition, ("diagonal", "full"))
+        check_choice("covariance", self.covariance, FAMILIES)
+        check_choice("location_effects", self.location_effects, (False, True))
+        check_choice("initial_state", self.initial_state, ("stationary", "estimated"))
+        keep("covariates", _as_names(self.covariates))
+        seasons = as_seasons(self.season)
+        keep("season", seasons[0] if len(seasons) == 1 else seasons or None)
+        keep("loadings", _as_loadings(self.loadings, self.states))
+        keep("states", int(self.states) if self.loadings is None else self.loadings.shape[1])
+        layout = layout_of(self)
+        if taken := [term for term in layout.terms if term in _RESERVED or layout.terms.count(term) > 1]:
+            raise ModelError(f"The covariate {taken[0]!r} is given twice, or the model uses that name. Rename it.")
+        keep("priors", as_priors(self.priors, prior_names(layout)))
+
+    def fit(
+        self, panel: Panel, method: str = "nuts", *, max_iter: int = 200, tolerance: float = 1e-6, **sampler: Any
+    ) -> HierarchicalFit:
+        """Estimate the model.
+
+        Parameters
+        ----------
+        panel : Panel
+            It needs coordinates, and may have gaps anywhere.
+        method : {"nuts", "em"}
+            The posterior, or maximum likelihood by accelerated EM.
+        max_iter, tolerance
+            EM stops when less than ``tolerance`` of log-likelihood is left to gain, or warns at ``max_iter``.
+        **sampler
+            ``draws``, ``tune``, ``chains``, ``cores``, ``random_seed``, ``progressbar``, ``target_accept`` and
+            ``nuts_sampler``, as in PyMC. EM ignores them.
+        """
+        check_choice("method", method, ("nuts", "em"))
+        check_count("max_iter", max_iter)
+        check_probability("tolerance", tolerance)
+        options = Sampling.from_arguments(sampler)
+        if isinstance(panel, Panel) and len(panel.labels) > _MOST_LOCATIONS[method]:
+            cheaper = "method='em' (up to 2,000) or bg.GSTAR" if method == "nuts" else "bg.GSTAR"
+            raise ModelError(
+                f"HierarchicalST by {method!r} takes at most {_MOST_LOCATIONS[method]:,} locations, because its "
+                f"time grows with their cube, and the panel has {len(panel.labels):,}. Use {cheaper}."
+            )
+        design = self._design(panel)
+        estimation.announce_compiling(options.progressbar)
+        if method == "em":
+            groups, facts = estimation.by_em(design, {"max_iter": max_iter, "tolerance": tolerance})
+            fit = HierarchicalFit(self, panel, method, groups, facts)
+        else:
+            posterior, stats = estimation.by_nuts(design, options)
+            fit = HierarchicalFit._from_draws(self, panel, posterior, stats, {"learned": design.learned}, {})
+        fit._warn_if_explosive()
+        return fit
+
+    def build(self, panel: Panel) -> Any:
+        """The generative ``pm.Model``, with explicit ``states``. ``fit`` samples the same posterior faster."""
+        design = self._design(panel)
+        return import_module("bayes_gstar.hierarchical.graph").build_graph(design)
+
+    def describe_priors(self, panel: Panel) -> pd.DataFrame:
+        """The priors that a fit to this panel would use, by the names that ``priors`` takes."""
+        return prior_table(priors_of(self._design(panel)).values())
+
+    def prior_predictive(
+        self, panel: Panel, draws: int = 500, *, max_megabytes: float = 200, random_seed: Seed = None
+    ) -> xr.DataTree:
+        """Parameters drawn from the priors, and a panel simulated from each, as many as fit in memory."""
+        check_count("draws", draws, 2)
+        design, rng = self._design(panel), as_rng(random_seed)
+        count = len(draws_within(max_megabytes, panel.values.size, 1, draws))
+        vectors = draw_priors(priors_of(design), design.layout, rng, count)
+        z = np.array([simulate(design, vector, rng.standard_normal) for vector in vectors])
+        return prior_tree(panel, design.dataset(vectors[None], ("chain", "draw")), design.transform.inverse(z))
+
+    def simulate(self, parameters: Mapping[str, Any], like: Panel, *, random_seed: Seed = None) -> Panel:
+        """A panel drawn from the model.
+
+        Parameters
+        ----------
+        parameters : dict or Series
+            A value for each row of a fit's summary, such as ``fit.summary()["estimate"]``. With several
+            states, ``G``, ``sigma2_eta`` and ``m0`` may be arrays, or one number for all states.
+        like : Panel
+            Gives the calendar, the locations, the covariates and the gaps to keep. Its values matter only
+            for what a fit would learn from them: a Box-Cox power, or principal-component loadings.
+        """
+        design = make_design(self, like)
+        vector = _as_vector(parameters, design.layout)
+        z = simulate(design, vector, as_rng(random_seed).standard_normal)
+        values = design.transform.inverse(np.where(design.observed, z, np.nan))
+        if not np.isfinite(values[design.observed]).all():
+            raise ModelError("The simulated values overflow. The parameters are on the transformed scale: check them.")
+        return like.with_values(values)
+
+    def _design(self, panel: Panel) -> Design:
+        design = make_design(self, panel)
+        check_estimable(design)
+        return design
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, HierarchicalST) and encode(self) == encode(other)
+
+    def __hash__(self) -> int:
+        return hash((self.covariates, self.transform, self.season, self.states, self.covariance))
+
+    def __repr__(self) -> str:
+        shown = []
+        for option in fields(self):
+            value = getattr(self, option.name)
+            if isinstance(value, pd.DataFrame):
+                shown.append(f"{option.name}=<{value.shape[0]} × {value.shape[1]} frame>")
+            elif value != ({} if option.default is MISSING else option.default):
+                shown.append(f"{option.name}={value!r}")
+        return f"HierarchicalST({', '.join(shown)})"
+
+
+def _as_names(covariates: Any) -> tuple[str, ...]:
+    listed = isinstance(covariates, Iterable) and not isinstance(covariates, str | Mapping)
+    names = tuple(covariates) if listed else () if covariates is None else (covariates,)
+    if not all(isinstance(name, str) for name in names):
+        raise ModelError(
+            f"covariates={covariates!r} must be a list of names. HierarchicalST takes no lags: put a shifted "
+            "copy of the covariate in the panel."
+        )
+    return tuple(map(str, names))
+
+
+def _as_loadings(loadings: Any, states: int) -> pd.DataFrame | None:
+    if loadings is None:
+        return None
+    if not isinstance(loadings, pd.DataFrame | pd.Series):
+        raise ModelError(
+            "loadings are matched by label, so they must be a DataFrame indexed by location with a column per "
+            "state: pd.DataFrame(values, index=panel.labels)."
+        )
+    frame = pd.DataFrame(loadings).apply(pd.to_numeric, errors="coerce").astype(float)
+    frame.index = as_labels(frame.index, "the loadings")
+    if frame.empty or states not in (1, frame.shape[1]):
+        raise ModelError(f"states={states}, but loadings has {frame.shape[1]} columns. Give a column per state.")
+    if (bad := ~np.isfinite(frame.to_numpy()).all(axis=1)).any():
+        raise ModelError(f"The loadings of {some(frame.index[bad])} are not all numbers. Fill them in.")
+    return frame
+
+
+def _as_vector(parameters: Any, layout: Layout) -> np.ndarray:
+    if not isinstance(parameters, Mapping | pd.Series):
+        raise ModelError(f"parameters must be a dict with the keys {some(layout.shapes, 30)}.")
+    vector = np.full(layout.size, np.nan)
+    for name, value in parameters.items():
+        if name not in layout.shapes and name not in layout.labels:
+            raise ModelError(
+                f"This model has no parameter {name!r}; it has {some(layout.shapes, 30)}."
+                f"{did_you_mean(name, layout.shapes)}"
+            )
+        shape = layout.shapes.get(name, ())
+        where = layout.slices[name] if name in layout.shapes else slice(i := layout.labels.index(name), i + 1)
+        try:
+            value = np.squeeze(np.asarray(value, float))
+            value = value * np.eye(shape[0]) if value.ndim < len(shape) == 2 else value
+            vector[where] = np.broadcast_to(value, shape).ravel()
+        except (TypeError, ValueError):
+            raise ModelError(
+                f"parameters[{name!r}] must be a number{f', or of shape {shape}' * bool(shape)}."
+            ) from None
+    labels = np.array(layout.labels)
+    if not np.isfinite(vector).all():
+        raise ModelError(f"parameters needs a finite value for {some(labels[~np.isfinite(vector)], 30)}.")
+    if (negative := layout.among(*POSITIVE) & (vector < 0)).any():
+        raise ModelError(f"The parameter {some(labels[negative])} cannot be negative.")
+    if layout.stationary and np.abs(np.linalg.eigvals(layout.transition(vector))).max() >= 1:
+        raise ModelError("This G is not stable. Make it smaller, or use initial_state='estimated'.")
+    return vector
