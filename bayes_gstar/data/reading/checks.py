@@ -1,0 +1,80 @@
+"""A last look at the grid: locations that are really totals, and values or names that look wrong."""
+
+import re
+from collections.abc import Sequence
+from unicodedata import normalize
+
+import numpy as np
+
+from bayes_gstar.data.reading import words
+from bayes_gstar.data.reading.margins import USUAL_CODE
+from bayes_gstar.data.reading.options import Log
+from bayes_gstar.errors import some
+
+
+def real_locations(labels: Sequence[str], grid: np.ndarray, closing: set[int], log: Log) -> np.ndarray:
+    """Which locations to keep. ``closing`` are those that stand last in some table."""
+    empty = np.isnan(grid).all(axis=0)
+    total = np.array([words.is_total(label) for label in labels])
+    among_countries = any(words.plain(label) in words.COUNTRIES for label in labels)
+    for i in sorted(closing):
+        while i > 0 and total[i]:
+            i -= 1
+        others = ~(total | empty) & (np.arange(len(labels)) != i)
+        provinces = [j for j in np.flatnonzero(~total).tolist() if words.is_province(labels[j])]
+        if words.plain(labels[i]) in words.NATION:
+            total[i] = not among_countries
+        elif provinces == [i] and others.sum() > 1 and not empty[i]:
+            total[i] = _is_sum(grid[:, i], grid[:, others])
+            if not total[i]:
+                log.notice(
+                    f"{labels[i]!r} closes a table of smaller places, and was kept as one of them. If it is "
+                    "their total or average, leave it out."
+                )
+    if (total | empty).all():
+        return ~empty
+    if total.any():
+        log.notice(f"{some(np.array(labels)[total])} is a total and not a location, and was left out.")
+    if (empty := empty & ~total).any():
+        log.notice(f"Location {some(np.array(labels)[empty])} has no values, and was left out.")
+    return ~(total | empty)
+
+
+def _is_sum(values: np.ndarray, parts: np.ndarray) -> bool:
+    known = ~np.isnan(values)
+    return bool(np.isclose(values[known], np.nansum(parts[known], axis=1), rtol=0.005).mean() > 0.8)
+
+
+def check_codes(name: str, grid: np.ndarray, labels: Sequence[str], log: Log) -> None:
+    """Warn of numbers such as 9999 that no file declared, and that stand far outside a location's data."""
+    ends = np.unique(np.concatenate([np.fmin.reduce(grid, axis=0), np.fmax.reduce(grid, axis=0)]))
+    suspects = [x for x in ends if re.fullmatch(USUAL_CODE, f"{x:.10g}") or abs(x) >= 1e20]
+    if not suspects:
+        return
+    suspects += [x for x in (8888.0, 888.0, 999.0, 9999.0, -99.0, -999.0) if x not in suspects]
+    rest = np.where(np.isin(grid, suspects), np.nan, grid)
+    low, high = np.fmin.reduce(rest, axis=0), np.fmax.reduce(rest, axis=0)
+    low, high = np.nan_to_num(low, nan=np.fmin.reduce(low)), np.nan_to_num(high, nan=np.fmax.reduce(high))
+    for code in suspects:
+        far = (code > high + (high - low)) | (code < low - (high - low)) | ((code < 0) & (low >= 0))
+        if count := int((found := (grid == code) & far).sum()):
+            log.notice(
+                f"{name!r} is {code:.10g} in {count} cells, at {some(np.array(labels)[found.any(axis=0)], 3)}, far "
+                f"outside the other values. If that marks a gap, pass missing={code:.10g}."
+            )
+
+
+def check_labels(labels: Sequence[str], grid: np.ndarray, log: Log) -> None:
+    """Warn of what a misspelt name leaves behind: a near twin, or a location with few values."""
+    twins: dict[str, list[str]] = {}
+    for label in labels:
+        twins.setdefault(re.sub(r"[\W_]+(?!\d)", "", normalize("NFKC", label).casefold()), []).append(label)
+    for key, names in twins.items():
+        if key and len(names) > 1:
+            log.notice(f"{some(names)} were read as different locations. If they are one, spell them alike.")
+    counts = (~np.isnan(grid)).sum(axis=0)
+    if (thin := counts <= len(grid) / 2).any():
+        log.notice(
+            f"Location {some(np.array(labels)[thin])} has values at no more than {counts[thin].max()} of the "
+            f"{len(grid)} times. Check that each place has the same name throughout."
+        )

@@ -1,0 +1,137 @@
+"""Coordinates and constant covariates, from a file of locations or from beside the values."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_gstar.data.reading import words
+from bayes_gstar.data.reading.cells import Cells, Sheet, matches
+from bayes_gstar.data.reading.coordinates import parse_coordinate
+from bayes_gstar.data.reading.numbers import NUMBER_LIKE, Numbers, is_gap
+from bayes_gstar.data.reading.options import Log, Options
+from bayes_gstar.data.reading.sources import find_files, frame_sheet, read_sheets
+from bayes_gstar.errors import DataError, did_you_mean, some
+
+Places = dict[str, np.ndarray]
+
+_PAIRS = ({"lon", "lat"}, {"x", "y"})
+
+
+def read_places(columns: dict[str, Cells], options: Options, log: Log) -> Places:
+    """Each column as numbers, lon and lat as degrees however they are written."""
+    numbers = {name: Numbers(cells, options, log) for name, cells in columns.items() if name not in ("lon", "lat")}
+    marks = set().union(*(column.marks for column in numbers.values()))
+    for name in {"lon", "lat"} & set(columns):
+        marks |= {mark for mark in ".," if matches(columns[name].text, rf".*\d[{mark}]\d")[~columns[name].typed].any()}
+    return {
+        name: numbers[name].read(marks).ravel() if name in numbers else _degrees(cells, name)
+        for name, cells in columns.items()
+    }
+
+
+def _degrees(cells: Cells, axis: str) -> np.ndarray:
+    degrees = np.full(len(cells.text), np.nan)
+    header = cells.names.get(cells.columns[0], "")
+    for i in np.flatnonzero(~is_gap(cells.text)).tolist():
+        if (number := parse_coordinate(cells.text[i].as_py(), axis, header)) is None:
+            example = "-6.9 or 6°54'0\"S" if axis == "lat" else "107.6 or 107°36'0\"E"
+            raise cells.error(i, f"is not a {'latitude' if axis == 'lat' else 'longitude'}. Write it as {example}.")
+        degrees[i] = number
+    return degrees
+
+
+def coordinate_header(sheet: Sheet) -> int | None:
+    """The row that names a pair of coordinates."""
+    for row in np.flatnonzero(sheet.filled >= 2)[:50]:
+        roles = set(map(words.coordinate_role, sheet.row(row).values()))
+        if any(pair <= roles for pair in _PAIRS):
+            return int(row)
+    return None
+
+
+def read_locations(source: Any, labels: Sequence[str], options: Options, log: Log) -> pd.DataFrame:
+    """The ``locations`` frame for these labels, from a path, a sheet or a frame."""
+    # The marks that were stated for the values need not be those of this file.
+    own = Options(missing=options.missing, encoding=options.encoding)
+    if isinstance(source, pd.DataFrame):
+        sheet = frame_sheet(Path("locations"), source.reset_index(allow_duplicates=True))
+        header: int | None = 0
+    else:
+        sheets = [source] if isinstance(source, Sheet) else _sheets(source, own, log)
+        sheet = next((sheet for sheet in sheets if coordinate_header(sheet) is not None), sheets[0])
+        header = coordinate_header(sheet)
+    if header is None:
+        first = sheet.row(int(np.argmax(sheet.filled > 1))).values() if len(sheet.filled) else ()
+        raise DataError(
+            f"{sheet} has no columns of coordinates among {some(first, 10)}. Name them lon and lat (or bujur and "
+            "lintang), or x and y."
+        )
+    names = sheet.row(header)
+    body = header + 1 + np.flatnonzero(sheet.filled[header + 1 :])
+    key, rows = _match(sheet, body, names, labels)
+    columns, texts = {}, {}
+    for column, name in names.items():
+        cells = sheet.take(rows, [column], names)
+        role = words.coordinate_role(name)
+        filled = ~is_gap(cells.text)
+        if column == key or words.plain(name) in words.ROW_NUMBER or words.is_code_header(name) or not filled.any():
+            continue
+        if role in ("lon", "lat", "x", "y"):
+            if role in columns:
+                raise DataError(f"{sheet} has two columns for {role}. Delete one.")
+            columns[role] = cells
+        elif matches(cells.text, NUMBER_LIKE)[filled].mean() > 0.5 and not words.is_place_header(name):
+            columns[name] = cells
+        else:
+            texts[name] = cells.text.to_pylist()
+    try:
+        places = read_places(columns, own, log)
+    except DataError:
+        places = read_places(columns, options, log)
+    log.note(f"Coordinates are from {sheet}.")
+    return pd.DataFrame(places | texts, index=list(labels))
+
+
+def _sheets(source: Any, options: Options, log: Log) -> list[Sheet]:
+    files = find_files(source)
+    if len(files) > 1:
+        raise DataError(f"locations= takes one file, not {some(files)}.")
+    quiet = Log()
+    sheets = read_sheets(files[0], options, quiet)
+    log.lines |= {line: True for line, is_notice in quiet.lines.items() if is_notice}
+    return sheets
+
+
+def _match(sheet: Sheet, body: np.ndarray, names: dict[int, str], labels: Sequence[str]) -> tuple[int, np.ndarray]:
+    """The column that holds most of the labels, and the row of each label."""
+    wanted = [words.name_key(label) for label in labels]
+    columns = {
+        column: sheet.take(body, [column]).text.to_pylist()
+        for column in range(max(names) + 1)
+        if words.coordinate_role(names.get(column, "")) is None
+    }
+    if not columns:
+        raise DataError(f"{sheet} has no column of location names. Add one: locations are matched by name.")
+
+    def rank(column: int) -> tuple[int, bool, bool]:
+        name = names.get(column, "")
+        found = len(set(wanted) & set(map(words.name_key, columns[column])))
+        return found, words.is_place_header(name), any(text[:1].isalpha() for text in columns[column])
+
+    key = max(columns, key=rank)
+    rows: dict[str, int] = {}
+    for row, text in zip(body, columns[key], strict=True):
+        earlier = rows.setdefault(words.name_key(text), row)
+        if words.name_key(text) in wanted and sheet.row(earlier) != sheet.row(row):
+            raise DataError(f"{sheet} has location {text!r} twice, in rows {earlier + 1} and {row + 1}. Delete one.")
+    if absent := [label for label, name in zip(labels, wanted, strict=True) if name not in rows]:
+        spare = [text for text in columns[key] if text and words.name_key(text) not in wanted]
+        unmatched = f" It has {some(spare)}, which the data do not." if spare else ""
+        raise DataError(
+            f"Location {some(absent)} is not in {sheet}.{unmatched}{did_you_mean(absent[0], spare)} Use the same "
+            "names in both; only case and outer spaces may differ."
+        )
+    return key, np.array([rows[name] for name in wanted])

@@ -1,0 +1,143 @@
+"""From cells to numbers: decimal marks, thousands marks and the spellings of a gap."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayes_gstar.data.reading.cells import Cells, as_text, matches
+from bayes_gstar.data.reading.options import Log, Options
+from bayes_gstar.data.reading.words import GAPS
+
+_OTHER = {".": ",", ",": "."}
+_NAMES = {".": "point", ",": "comma"}
+_LOOKALIKES = {0xFF00 + i: 0x20 + i for i in range(1, 0x5F)} | {0x2212: "-", 0x2013: "-"}
+_LOOKALIKES |= dict.fromkeys([0xA0, 0x2009, 0x202F], " ") | {0x2019: "'"}
+_UNIT = re.compile(r"(?i)^(?:rp\.?|idr|\$|€) ?| ?%$")
+# What a number looks like before its spelling is judged; a mistyped one still counts.
+NUMBER_LIKE = r"(?i:rp\.? ?|idr ?|[$€] ?)?[-+−–(]?[.,]?[0-9０-９]"
+
+
+def _pattern(mark: str) -> str:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{_OTHER[mark]} ']\d{{3}})+)"
+    return rf"[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?$"
+
+
+def is_gap(text: pa.Array, extra: Iterable[object] = ()) -> np.ndarray:
+    words = as_text(sorted(GAPS | {str(word).strip().lower() for word in extra}))
+    return pc.is_in(pc.utf8_lower(text), words).to_numpy(zero_copy_only=False)
+
+
+class Numbers:
+    """Cells that should be numbers, with the decimal marks under which each makes sense."""
+
+    def __init__(self, cells: Cells, options: Options, log: Log, codes: Iterable[float] = ()) -> None:
+        self.cells, self.options, self.log = cells, options, log
+        self.codes = [*codes, *_numeric(options.missing)]
+        self.text, self.gap = cells.text, is_gap(cells.text, options.missing)
+        self._judge()
+        if (odd := ~(self.gap | self.fits["."] | self.fits[","])).any():
+            self._tidy(odd)
+            self._judge()
+        if (bad := ~(self.gap | self.fits["."] | self.fits[","])).any():
+            raise cells.error(
+                int(np.argmax(bad)), "is not a number. Correct it or, if it marks a gap, name it in missing=."
+            )
+        written = ~(self.gap | cells.typed)
+        self.proves = {mark: (written & ~self.fits[_OTHER[mark]]).reshape(cells.shape) for mark in _OTHER}
+        self.open = written & self.fits["."] & self.fits[","]
+        if self.open.any():
+            self.open &= matches(self.text, ".*[.,]")
+
+    def _judge(self) -> None:
+        self.fits = {mark: matches(self.text, _pattern(mark)) for mark in _OTHER}
+
+    def _tidy(self, odd: np.ndarray) -> None:
+        """Forgive other forms of the same characters, footnote stars, and a unit that every cell has."""
+        texts = [text.translate(_LOOKALIKES).rstrip("*").strip() for text in self.text.filter(odd).to_pylist()]
+        if (odd | self.gap).all() and all(_UNIT.search(text) for text in texts):
+            self.log.note(f"The unit in values such as {texts[0]!r} was dropped.")
+            texts = [_UNIT.sub("", text) for text in texts]
+        self.text = pc.replace_with_mask(self.text, pa.array(odd), as_text(texts))
+
+    @property
+    def marks(self) -> set[str]:
+        """The decimal marks that some cell proves."""
+        return {mark for mark, cells in self.proves.items() if cells.any()}
+
+    def read(self, elsewhere: set[str]) -> np.ndarray:
+        """The numbers. A column that does not show its own decimal mark follows the table, then the other files."""
+        comma = np.tile(self._comma_columns(self.marks or elsewhere), len(self.cells.rows))
+        comma &= ~(self.cells.typed | self.gap)
+        text = self.text
+        if comma.any():
+            swapped = pc.replace_substring(pc.replace_substring(text, ".", ""), ",", ".")
+            text = pc.if_else(comma, swapped, text)
+        for mark in ", '":
+            text = pc.replace_substring(text, mark, "")
+        values = pc.if_else(self.gap, "nan", text).cast(pa.float64()).to_numpy().copy()
+        if np.isinf(values).any():
+            raise self.cells.error(int(np.argmax(np.isinf(values))), "is too large to be a number. Correct it.")
+        if (comma & (self.open | self.proves[","].ravel())).any():
+            self.log.note("Numbers have a decimal comma.")
+        coded = np.isin(values, self.codes)
+        for code in np.unique(values[coded]):
+            self.log.note(f"The code {code:g} marks gaps.")
+        values[coded] = np.nan
+        if self.open.any() and self.options.decimal_mark is None:
+            self._check_thousands(values, comma)
+        return values.reshape(self.cells.shape)
+
+    def _comma_columns(self, around: set[str]) -> np.ndarray:
+        point, comma = self.proves["."].sum(axis=0), self.proves[","].sum(axis=0)
+        stated = self.options.decimal_mark
+        is_comma = comma > point if stated is None else np.full(len(point), stated == ",")
+        wrong = np.where(is_comma, self.proves["."], self.proves[","])
+        if wrong.any():
+            cell = int(np.argmax(wrong))
+            name = _NAMES["," if is_comma[cell % len(point)] else "."]
+            source = "decimal= and thousands= call for" if stated else "the rest of its column has"
+            raise self.cells.error(cell, f"is not a number with a decimal {name}, which {source}. Correct it.")
+        unsettled = self.open & np.tile(point + comma == 0, len(self.cells.rows))
+        if stated is not None or not unsettled.any():
+            return is_comma
+        mark = next(iter(around)) if len(around) == 1 else None
+        if not around and self._is_plain_decimal():
+            mark = "."
+            self.log.note("Every number has three digits after its point, which was read as a decimal point.")
+        if mark is None:
+            raise self._ambiguous(int(np.argmax(unsettled)))
+        return np.where(point + comma == 0, mark == ",", is_comma)
+
+    def _is_plain_decimal(self) -> bool:
+        """Whether 13.805 may be taken at face value, though nothing in the file proves it."""
+        sheet = self.cells.sheet
+        if sheet.separator == ";" or sheet.kind == "workbook" or matches(self.text, ".*,")[self.open].any():
+            return False
+        # 950 beside 1.200 is how whole numbers look with thousands points.
+        return matches(self.text, r"-?[1-9]\d*$").sum() <= 0.05 * self.open.sum()
+
+    def _check_thousands(self, values: np.ndarray, comma: np.ndarray) -> None:
+        """A lone 98.613 among 98,61 and 99,2 is more likely a slip than ninety-eight thousand."""
+        grouped = self.open & (comma != matches(self.text, ".*,"))
+        size = np.nan_to_num(np.abs(values)).reshape(self.cells.shape)
+        grouped = grouped.reshape(size.shape)
+        usual = np.where(grouped, 0, size).max(axis=0)
+        stray = grouped & (size > 100 * usual) & (usual > 0) & (grouped.mean(axis=0) < 0.5)
+        if stray.any():
+            raise self._ambiguous(int(np.argmax(stray)))
+
+    def _ambiguous(self, cell: int) -> Exception:
+        mark = "," if "," in self.text[cell].as_py() else "."
+        return self.cells.error(
+            cell,
+            f"can be read in two ways. Pass thousands={mark!r} if the {_NAMES[mark]} groups thousands, or "
+            f"decimal={mark!r} if it starts the decimals.",
+        )
+
+
+def _numeric(codes: Sequence[object]) -> list[float]:
+    texts = [str(code).strip().replace(",", ".") for code in codes]
+    return [float(text) for text in texts if re.match(_pattern("."), text) and not re.search("[ ']", text)]

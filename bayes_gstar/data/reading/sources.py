@@ -1,0 +1,125 @@
+"""From paths to sheets of cells, by what the files hold and not by what they are called."""
+
+import glob
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import xarray as xr
+
+from bayes_gstar.data.reading.cells import Sheet, as_text
+from bayes_gstar.data.reading.options import MAX_BYTES, MAX_CELLS, Log, Options, as_tuple, check_limit
+from bayes_gstar.data.reading.text import read_text
+from bayes_gstar.data.reading.words import name_key
+from bayes_gstar.data.reading.workbook import read_workbook
+from bayes_gstar.errors import DataError, did_you_mean
+
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": "is an old xls workbook, or has a password. Save it as xlsx or CSV.",
+    b"%PDF": "is a PDF. Copy its table into a spreadsheet.",
+    b"\x1f\x8b": "is compressed. Unpack it first.",
+}
+
+
+def find_files(paths: Any) -> list[Path]:
+    """The files that paths and glob patterns stand for, each once."""
+    entries = as_tuple(paths)
+    if isinstance(paths, pd.DataFrame) or not all(isinstance(entry, str | os.PathLike) for entry in entries):
+        raise DataError(
+            f"Expected a path, a glob or a list of them, not a {type(paths).__name__}. For a DataFrame, use "
+            "bg.Panel.from_frame."
+        )
+    if not entries:
+        raise DataError("The list of files is empty. Give at least one path.")
+    found = {file.resolve(): file for entry in entries for file in _expand(Path(entry).expanduser())}
+    return list(found.values())
+
+
+def _expand(path: Path) -> list[Path]:
+    if path.is_dir():
+        raise DataError(f"{path} is a folder. Name the files in it, as in {str(path / '*.csv')!r}.")
+    if path.exists():
+        return [path]
+    files = [Path(name) for name in glob.glob(str(path), recursive=True)]  # noqa: PTH207 (absolute patterns)
+    files = [file for file in files if file.is_file() and not file.name.startswith("~$")]  # Excel's lock files
+    if not files:
+        beside = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
+        raise DataError(f"There is no file {str(path)!r}.{did_you_mean(path.name, beside)}")
+    return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(12), str(file)))
+
+
+def read_sheets(path: Path, options: Options, log: Log) -> list[Sheet]:
+    try:
+        check_limit(str(path), path.stat().st_size, MAX_BYTES, "bytes")
+        with path.open("rb") as file:
+            magic = file.read(8)
+    except OSError as error:
+        raise DataError(f"{path} cannot be opened: {error.strerror}. Close it in other programs.") from None
+    if not magic:
+        raise DataError(f"{path} is empty. Export or download it again.")
+    for mark, reason in _REFUSED.items():
+        if magic.startswith(mark):
+            raise DataError(f"{path} {reason}")
+    if magic.startswith(b"PK\x03\x04"):
+        return read_workbook(path, options.sheet, log)
+    if magic.startswith(b"PAR1") and path.suffix.lower() not in (".csv", ".tsv", ".txt"):
+        return [frame_sheet(path, _read_parquet(path))]
+    if magic.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
+        return [frame_sheet(path, _read_netcdf(path, options))]
+    return [read_text(path, options.encoding, log)]
+
+
+def frame_sheet(path: Path, frame: pd.DataFrame) -> Sheet:
+    """A frame as cells, with its column names in the first row."""
+    if not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None:
+        names = [name or "" for name in frame.index.names]
+        frame = frame.reset_index(names=names, allow_duplicates=True)
+    height, width = len(frame) + 1, frame.shape[1]
+    texts, typed = [as_text([])], np.zeros((height, width), bool)
+    for i, (name, column) in enumerate(frame.items()):
+        if isinstance(column.dtype, pd.PeriodDtype):
+            column = column.dt.to_timestamp()
+        typed[1:, i] = column.dtype.kind in "iufM"
+        values = pa.array(column if column.dtype.kind in "iuf" else column.astype(str).where(column.notna()))
+        texts += [as_text([str(name)]), pc.fill_null(values.cast(pa.large_string()), "")]
+    by_row = np.arange(height * width).reshape(width, height).T.ravel()
+    cells = pa.concat_arrays([pa.chunked_array([text]).combine_chunks() for text in texts]).take(by_row)
+    return Sheet(path, cells, np.full(height, width), typed=typed.ravel(), kind="frame")
+
+
+def _read_parquet(path: Path) -> pd.DataFrame:
+    import pyarrow.parquet as pq
+
+    try:
+        size = pq.read_metadata(path)
+        check_limit(str(path), size.num_rows * size.num_columns, MAX_CELLS, "cells")
+        return pd.read_parquet(path)
+    except (pa.ArrowException, OSError) as error:
+        raise DataError(f"{path} is a damaged Parquet file ({error}). Export it again.") from None
+
+
+def _read_netcdf(path: Path, options: Options) -> pd.DataFrame:
+    try:
+        dataset = xr.open_dataset(path)
+    except (OSError, ValueError) as error:
+        raise DataError(f"{path} cannot be read as NetCDF ({error}). Export it again.") from None
+    with dataset:
+        if not dataset.data_vars:
+            raise DataError(f"{path} has no variables at its top level. If it is a saved fit, use bg.load.")
+        value = options.value or dataset.attrs.get("value", "")
+        variables = {name_key(name): variable for name, variable in dataset.items()}
+        main = variables.get(name_key(value), max(variables.values(), key=lambda x: (x.dtype.kind == "f", x.size)))
+        kept = dataset.drop_dims(set(dataset.dims) - set(main.dims))
+        if name_key(value) in variables:
+            wanted = {name_key(name) for name in (value, *options.covariates)}
+            kept = kept.drop_vars([name for name, x in kept.items() if x.ndim > 1 and name_key(name) not in wanted])
+        check_limit(str(path), main.size * len(kept.variables), MAX_CELLS, "cells")
+        frame = kept.to_dataframe().reset_index()
+    for name in frame.columns[frame.dtypes == np.dtype(object)]:
+        frame[name] = [x.decode() if isinstance(x, bytes) else x for x in frame[name]]
+    return frame

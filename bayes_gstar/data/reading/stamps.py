@@ -1,0 +1,119 @@
+"""What one piece of text says about a time."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from bayes_gstar.data.reading.words import MONTHS, ROMAN, WEEKDAYS
+
+_CLOCK = re.compile(
+    r"(?:^|[ ,]+|(?<=\d)t)(\d{1,2})(?::|(?<= \d\d)\.(?=\d\d(?:\.\d\d)?$))(\d\d)(?:[:.](\d\d)(?:\.\d+)?)?"
+    r" ?([ap]m)? ?(z|utc|gmt|wib|wita|wit|[+-]\d\d(?::?\d\d)?)?$"
+)
+_QUARTER = {"q", "qtr", "quarter", "k", "kuartal", "tw", "trw", "triwulan", "triw"}
+_HALF = {"h", "s", "sem", "semester"}
+_WEEK = {"w", "week", "minggu"}
+_FILLERS = {"tahun", "year", "bulan", "ke", "of", "st", "nd", "rd", "th"}
+
+
+class Stamp(NamedTuple):
+    """The parts of a time that a text gives. A quarter is given as its first month."""
+
+    year: int | None = None
+    month: int | None = None
+    day: int | None = None
+    week: int | None = None
+    second: int | None = None
+    offset: int | None = None  # from UTC, in seconds
+    unordered: tuple[int, int, int] | None = None  # as in 01/02/2020, where day and month may be either way
+
+
+def is_year(text: str) -> bool:
+    return re.fullmatch(r"(1[89]|2[01])\d\d(\.0+)?\**\)?", text) is not None
+
+
+def full_year(year: int) -> int:
+    return year if year >= 100 else year + (2000 if year < 50 else 1900)
+
+
+@lru_cache(maxsize=4096)
+def parse_stamp(text: str) -> Stamp | None:
+    """None unless the text is a date, a month, a quarter or a clock time. Bare numbers are not judged here."""
+    if len(text) > 50 or text.replace(".", "", 1).isdecimal():
+        return None
+    text = unicodedata.normalize("NFKC", text).casefold().lstrip("'").rstrip("*) ")
+    clock = _CLOCK.search(text)
+    if clock is None or (clock.start() and not re.search(r"\d\D+\d|\d{8}", text[: clock.start()])):
+        return _parse_day(text)
+    hour, minute, second = int(clock[1]), int(clock[2]), int(clock[3] or 0)
+    if hour > 24 or minute > 59 or second > 59:
+        return None
+    if clock[4]:
+        hour = hour % 12 + 12 * (clock[4] == "pm")
+    day = text[: clock.start()]
+    stamp = _parse_day(re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", day)) if day else Stamp()
+    return stamp and stamp._replace(second=3600 * hour + 60 * minute + second, offset=_offset(clock[5]))
+
+
+def _offset(zone: str | None) -> int | None:
+    if zone is None or zone[0] not in "+-":
+        return {"z": 0, "utc": 0, "gmt": 0, "wib": 25200, "wita": 28800, "wit": 32400}.get(zone or "")
+    digits = zone[1:].replace(":", "")
+    return int(zone[0] + "1") * (3600 * int(digits[:2]) + 60 * int(digits[2:] or 0))
+
+
+def _parse_day(text: str) -> Stamp | None:
+    if re.search(r"[^a-z0-9\s/.,'’_()–-]", text) or re.fullmatch(r"[-+]?\d*[.,]?\d*|[\d,]+(\.\d+)?", text):
+        return None
+    tokens = [token for token in re.findall(r"[a-z]+(?:'at)?|[0-9]+", text) if token not in _FILLERS]
+    numbers = [token for token in tokens if token.isdigit()]
+    words = [token for token in tokens if not token.isdigit()]
+    if len(numbers) > 1 and len(tokens) > 3:
+        words = [word for word in words if word not in WEEKDAYS]
+    years = [int(number) for number in numbers if len(number) == 4]
+    small = [int(number) for number in numbers if len(number) <= 2]
+    if len(years) > 1 or len(years) + len(small) < len(numbers):
+        return None
+    year = years[0] if years else None
+    if not words:
+        return _numeric_date(numbers, year, small, text)
+    months = [MONTHS[word] for word in words if word in MONTHS]
+    if len(months) == 1 and set(words) & _HALF:  # Semester 1 (Maret)
+        return Stamp(year, months[0])
+    if len(months) == len(words) == 1:
+        return _named_month(months[0], year, small)
+    small += [ROMAN[word] for word in words if word in ROMAN]
+    kinds = {word for word in words if word not in ROMAN}
+    if year is None and len(small) == 2 and kinds <= _QUARTER and small[1] > 4:  # Q1-20
+        year = full_year(small.pop())
+    if len(small) != 1:
+        return None
+    # S1 and K2 on their own are more often sites than semesters and quarters.
+    if year is None and not any(len(kind) > 1 or kind == "q" for kind in kinds):
+        return None
+    if kinds <= _QUARTER and 1 <= small[0] <= 4:
+        return Stamp(year, 3 * small[0] - 2)
+    if kinds and kinds <= _HALF and 1 <= small[0] <= 2:
+        return Stamp(year, 6 * small[0] - 5)
+    if kinds and kinds <= _WEEK and year:
+        return Stamp(year, week=small[0])
+    return Stamp(year, small[0]) if kinds == {"m"} else None
+
+
+def _numeric_date(numbers: list[str], year: int | None, small: list[int], text: str) -> Stamp | None:
+    if year is not None and len(small) < 2:
+        if not small:
+            return Stamp(year) if re.search("[a-z]", text) else None  # Tahun 2020
+        return Stamp(year, small[0])
+    if len(numbers) != 3 or len(numbers[1]) == 4:
+        return None
+    if len(numbers[0]) == 4:
+        return Stamp(year, small[0], small[1])
+    return Stamp(unordered=(int(numbers[0]), int(numbers[1]), int(numbers[2])))
+
+
+def _named_month(month: int, year: int | None, small: list[int]) -> Stamp | None:
+    if year is None and small:
+        year = full_year(small.pop())  # Jan-20, 1 Jan 20
+    return Stamp(year, month, small[0] if small else None) if len(small) <= 1 else None

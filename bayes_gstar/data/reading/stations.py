@@ -1,0 +1,80 @@
+"""The locations of all tables together: their names, their order and their coordinates."""
+
+from pathlib import Path
+from unicodedata import normalize
+
+import numpy as np
+import pandas as pd
+
+from bayes_gstar.data.reading.assemble import Observations
+from bayes_gstar.data.reading.layout import Layout
+from bayes_gstar.data.reading.margins import source_name
+from bayes_gstar.data.reading.options import Log
+from bayes_gstar.data.reading.words import name_key
+
+
+def name_stations(pieces: list[Observations], log: Log) -> None:
+    """Name the tables that hold a single location."""
+    unnamed = [piece for piece in pieces if not piece.layout.labels]
+    tabs: dict[Path, set[str | None]] = {}
+    for piece in pieces:
+        tabs.setdefault(piece.layout.table.sheet.path, set()).add(piece.layout.table.sheet.tab)
+    names = [
+        source_name(sheet := piece.layout.table.sheet, piece.times, use_tab=len(tabs[sheet.path]) > 1)
+        for piece in unnamed
+    ]
+    paths = {piece.layout.table.sheet.path.resolve() for piece in unnamed}
+    if len(set(names)) == 1 and len({path.parent for path in paths}) > 1 and _overlap(unnamed):
+        names = [piece.layout.table.sheet.path.resolve().parent.name for piece in unnamed]
+    # A lone column is named after its location, unless tables of the same times all call it the same.
+    alike: dict[str, list[Observations]] = {}
+    for piece in unnamed:
+        if piece.layout.only_header:
+            alike.setdefault(name_key(piece.layout.only_header), []).append(piece)
+    headers_are_variables = any(map(_overlap, alike.values()))
+    for piece, name in zip(unnamed, names, strict=True):
+        layout, source = piece.layout, "the name of the file or sheet"
+        if layout.station.name:
+            name, source = layout.station.name, "the lines above the table"
+        elif layout.only_header and not headers_are_variables:
+            name, source = layout.only_header, "the column's name"
+            layout.variables[0].name = None
+        layout.labels = [normalize("NFC", name)]
+        log.note(f"Each table is one location, named by {source}.")
+
+
+def _overlap(pieces: list[Observations]) -> bool:
+    times = np.concatenate([np.unique(piece.times).astype(np.int64) for piece in pieces])
+    return len(np.unique(times)) < len(times)
+
+
+def number_locations(layouts: list[Layout]) -> tuple[list[str], list[np.ndarray]]:
+    """All labels in the order they first appear, and where each table's own labels are among them."""
+    labels: dict[str, tuple[int, str]] = {}
+    numbers = []
+    for layout in layouts:
+        used = np.zeros(len(layout.labels), int)
+        columns = layout.variables[0].columns
+        for i in np.unique(layout.place[0, columns]) if layout.place.shape[1] > 1 else range(len(used)):
+            used[i] = labels.setdefault(name_key(layout.labels[i]), (len(labels), layout.labels[i]))[0]
+        for i, label in enumerate(layout.labels):
+            used[i] = labels.get(name_key(label), (-1,))[0]
+        numbers.append(used)
+    return [label for _, label in labels.values()], numbers
+
+
+def places_beside(layouts: list[Layout], numbers: list[np.ndarray], labels: list[str], log: Log) -> pd.DataFrame:
+    """The coordinates that the data files themselves give."""
+    columns: dict[str, np.ndarray] = {}
+    for layout, number in zip(layouts, numbers, strict=True):
+        stated = {name: np.array([x]) for name, x in layout.station.place.items()} if len(number) == 1 else {}
+        for name, new in (stated | layout.places).items():
+            known = columns.setdefault(name, np.full(len(labels), np.nan))
+            given = ~np.isnan(new) & (number >= 0)
+            moved = number[given][np.abs(known[number[given]] - new[given]) > 0.01]
+            if len(moved) and name != "elevation":
+                log.notice(f"The files put {labels[moved[0]]!r} in different places; the last was used.")
+            known[number[given]] = new[given]
+    if columns:
+        log.note("Coordinates are from the data files.")
+    return pd.DataFrame(columns, index=labels)

@@ -1,0 +1,314 @@
+"""From columns of cells to times: the parts each column gives, the order of day and month, and their sum."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from bayes_gstar.data.reading.cells import Cells, as_text, matches
+from bayes_gstar.data.reading.options import Log
+from bayes_gstar.data.reading.stamps import Stamp, full_year, parse_stamp
+from bayes_gstar.data.reading.words import ROMAN
+
+Parts = dict[str, np.ndarray]
+
+_WHOLE = re.compile(r"(?:(?:[^\W\d]+[ .-]*){0,2})(-?\d{1,14})(?:[.,]0+)?\**\)?")
+_MONTHS_IN = {"quarter": 3, "semester": 6}
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?$"
+_NOT_A_TIME = "is not a date like the others in its column. Correct it, or name the right column with time=."
+
+
+class TimeCells:
+    """A column or a header row of times, or of one part of them such as the month.
+
+    ``readings`` holds the parts of each distinct text under each possible order of day and month.
+    Where the order does not matter, the only key is None.
+    """
+
+    def __init__(self, cells: Cells, role: str, log: Log, fill: bool = False) -> None:
+        self.cells, self.role, self.log = cells, role, log
+        self.codes, self.texts = cells.distinct(fill)
+        self.order: str | None = None
+        self.is_counted = False  # whole numbers, not dates or names
+        self.swapped: set[str] = set()  # the orders under which a workbook's own dates are turned round
+        self.tried: dict[str, Parts] = {}
+        self.readings = self._read()
+
+    @property
+    def gives(self) -> set[str]:
+        return set(next(iter(self.readings.values())))
+
+    def parts(self) -> Parts:
+        return {name: part[self.codes] for name, part in self.readings[self.order].items()}
+
+    def error(self, text: int, problem: str) -> Exception:
+        return self.cells.error(int(np.argmax(self.codes == text)), problem)
+
+    def _read(self) -> dict[str | None, Parts]:
+        if "" in self.texts:
+            raise self.error(self.texts.index(""), "should hold a time. Fill it in, or delete the row.")
+        if (clock := _iso_times(self.texts)) is not None:
+            return {None: clock}
+        stamps = [parse_stamp(text) for text in self.texts]
+        if not any(stamps) and (numbers := self._whole_numbers()) is not None:
+            self.is_counted = True
+            return {None: numbers}
+        stamps = [stamp or self._number_among(text) for stamp, text in zip(stamps, self.texts, strict=True)]
+        self._check_alike(stamps)
+        if any(stamp.unordered for stamp in stamps if stamp) or self._swappable(stamps):
+            return self._both_ways(stamps)
+        return {None: self._checked(_as_parts(stamps))}
+
+    def _whole_numbers(self) -> Parts | None:
+        found = [_WHOLE.fullmatch(str(ROMAN.get(text.lower(), text))) for text in self.texts]
+        if not all(found):
+            if np.mean([match is None for match in found]) < 0.5:
+                raise self.error(found.index(None), _NOT_A_TIME)
+            return None
+        n, role = np.array([int(match[1]) for match in found if match]), self.role
+        if role == "year" and 31 < n.max() < 100 and n.min() < 10:  # 98, 99, 00, 01
+            n = np.array([full_year(year) for year in n])
+        if np.mean((n >= 1800) & (n < 2200)) > 0.5 and role in ("year", "date", "time"):
+            role = "year"
+        elif role == "year":
+            role = "year" if np.median(n) >= 1000 else "step"
+        elif (role != "step" and np.mean([_compact(str(k)) is not None for k in n[:1000]]) > 0.9) or (
+            role in ("date", "month") and _is_serial(np.median(n))
+        ):
+            return None
+        elif role in ("date", "time"):
+            role = "day" if role == "date" else "step"
+        return {role: n}
+
+    def _number_among(self, text: str) -> Stamp | None:
+        """A number that stands for a date: 20200131, 202001, Excel's 43861, or 5 among month names."""
+        if compact := _compact(text.removesuffix(".0")):
+            return compact
+        if re.fullmatch(r"\d{4}\.\d\d|\d\d\.\d{4}", text):
+            return parse_stamp(text.replace(".", "-"))
+        if re.fullmatch(r"\d{5}([.,]\d+)?", text) and _is_serial(serial := float(text.replace(",", "."))):
+            self.log.note("Numbers such as 43831 among the dates were read as Excel's day counts.")
+            return parse_stamp(str(np.datetime64("1899-12-30T00:00") + np.timedelta64(round(serial * 1440), "m")))
+        if self.role == "month" and re.fullmatch(r"\d\d?", text):
+            return Stamp(month=int(text))
+        return None
+
+    def _check_alike(self, stamps: Sequence[Stamp | None]) -> None:
+        """A month may stand among full dates, but a year among months is a subtotal or a slip."""
+        if None in stamps:
+            raise self.error(stamps.index(None), _NOT_A_TIME)
+        shapes = np.array([_shape(stamp) for stamp in stamps if stamp])
+        odd = shapes != np.bincount(shapes).argmax()
+        if odd.any():
+            raise self.error(int(np.argmax(odd)), _NOT_A_TIME)
+        short = [re.fullmatch(r"[^\W\d]+\W*(\d\d?)|(\d\d?)\W*[^\W\d]+", text) for text in self.texts]
+        if all(short) and shapes[0] == 3:
+            days = sorted({int(match[1] or match[2]) for match in short if match})
+            if days[0] == 1 and 28 <= days[-1] <= 31:
+                raise self.error(0, "has no year. Write the dates in full, as in 2020-01-31.")
+
+    def _swappable(self, stamps: Sequence[Stamp | None]) -> list[int] | None:
+        """The workbook's own dates, if all of them could be day and month mixed up.
+
+        A spreadsheet set to the other order turns 02/01/2020 into the wrong date, and leaves 13/01/2020 as text.
+        """
+        if self.cells.sheet.kind != "workbook":
+            return None
+        typed = np.flatnonzero(np.bincount(self.codes, self.cells.typed)).tolist()
+        days = [getattr(stamps[i], "day", None) or 99 for i in typed]
+        return typed if 1 < max(days, default=0) <= 12 else None
+
+    def _both_ways(self, stamps: Sequence[Stamp | None]) -> dict[str | None, Parts]:
+        written = [stamp.unordered for stamp in stamps if stamp and stamp.unordered]
+        orders = ["dmy", "mdy"] + (["ymd"] if all(numbers[2] < 100 for numbers in written) else [])
+        tried = {order: _as_parts([_in_order(s, order) for s in stamps]) for order in orders if written}
+        tried = tried or {"as stored": _as_parts(stamps)}
+        if not any(exists(parts).all() for parts in tried.values()):
+            self._checked(max(tried.values(), key=lambda parts: exists(parts).sum()))
+        self.tried = tried
+        readings: dict[str | None, Parts] = {order: parts for order, parts in tried.items() if exists(parts).all()}
+        if typed := self._swappable(stamps):
+            for order, parts in readings.items():
+                turned = {name: part.copy() for name, part in parts.items()}
+                turned["day"][typed], turned["month"][typed] = parts["month"][typed], parts["day"][typed]
+                if self._is_tidier(turned, parts):
+                    readings[order] = turned
+                    self.swapped.add(str(order))
+        return readings
+
+    def _is_tidier(self, parts: Parts, than: Parts) -> bool:
+        """Whether a reading fills its calendar far better, or runs in order where the other jumps about."""
+        new, old = compose(parts), compose(than)
+        if len(np.unique(new)) < len(np.unique(old)):
+            return False
+        if slots(new) != slots(old):
+            return slots(new) < slots(old) and slots(new) <= 1.1 * len(new)
+        return _is_sorted(new) and not _is_sorted(old) and len(self.tried) > 1
+
+    def _checked(self, parts: Parts) -> Parts:
+        if not (real := exists(parts)).all():
+            raise self.error(int(np.argmin(real)), "is not a date that exists. Correct it.")
+        if len(np.unique(offsets := parts.pop("offset", np.zeros(1)))) > 1:
+            parts["second"] = parts["second"] - offsets
+            self.log.note("The times have several offsets from UTC, and were converted to UTC.")
+        return parts
+
+    def settle(self, order: str | None) -> None:
+        self.order = order
+        self.readings[order] = self._checked(self.readings[order])
+        if order in _ORDERS:
+            self.log.note(f"Dates are written {_ORDERS[order]}.")
+        if order in self.swapped:
+            self.log.notice(
+                "The spreadsheet had exchanged day and month in the dates up to the 12th; they were turned back."
+            )
+
+
+def settle_orders(columns: Sequence[TimeCells], dayfirst: bool | None) -> None:
+    """Decide day first or month first: by the dates that exist, then by the most regular calendar."""
+    unsure = []
+    for column in columns:
+        if None in column.readings:
+            continue
+        stated = {True: "dmy", False: "mdy", None: None}[dayfirst]
+        if stated in column.tried:
+            if stated not in column.readings:
+                raise column.error(
+                    int(np.argmin(exists(column.tried[stated]))), f"is not a date with dayfirst={dayfirst}."
+                )
+            column.settle(stated)
+        elif len(column.readings) == 1:
+            column.settle(next(iter(column.readings)))
+        else:
+            unsure.append(column)
+    if not unsure:
+        return
+    sure = [column for column in columns if column.order is not None]
+    orders = [order for order in _ORDERS if all(order in column.readings for column in unsure)]
+    times = {order: np.concatenate([compose(column.readings[order]) for column in unsure]) for order in orders}
+    known = [compose(column.readings[column.order]) for column in sure]
+    need = {order: slots(np.concatenate([times[order], *known])) for order in orders}
+    best = min(need, key=lambda order: need[order], default=None)
+    if best is not None:
+        full = need[best] == len(np.unique(np.concatenate([times[best], *known])))
+        rivals = [
+            order
+            for order in orders
+            if (times[order] != times[best]).any()
+            and (need[order] == need[best] if full else need[order] < 2 * need[best])
+        ]
+        proven = {column.order for column in sure} & {best, *rivals}
+        best = proven.pop() if len(proven) == 1 else None if rivals else best
+    if best is None:
+        first = unsure[0]
+        one, other = (compose(parts) for parts in list(first.readings.values())[:2])
+        raise first.error(
+            int(np.argmax(one != other)),
+            "may have its day or its month first, and the calendar does not tell. "
+            "Pass dayfirst=True or dayfirst=False.",
+        )
+    for column in unsure:
+        column.settle(best)
+
+
+def slots(times: np.ndarray) -> int:
+    """The length of the shortest regular calendar that holds these times."""
+    times = np.unique(times)
+    months = times.astype("datetime64[M]")
+    monthly = len(np.unique(times - months)) == 1 or len(np.unique(months + np.timedelta64(1, "M") - times)) == 1
+    counts = (months if monthly else times).astype(np.int64)
+    return 1 if len(counts) == 1 else int((counts[-1] - counts[0]) // np.gcd.reduce(np.diff(counts))) + 1
+
+
+def compose(parts: Parts) -> np.ndarray:
+    """Times from their parts. A bare year, month or quarter is that period's first day."""
+    months = 12 * (parts["year"] - 1970) + _month(parts) - 1
+    days = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+    days = days + parts.get("day", parts.get("doy", 1)) - 1
+    if "week" in parts:
+        fourth = days + 3  # of January, which is always in ISO week 1
+        days = fourth - (fourth + 3) % 7 + 7 * (parts["week"] - 1)
+    seconds = parts.get("second", 0) + 3600 * parts.get("hour", 0) + 60 * parts.get("minute", 0)
+    return (86400 * days + seconds).astype("datetime64[s]")
+
+
+def exists(parts: Parts) -> np.ndarray:
+    """False for 30 February, month 13 and the like."""
+    limits = {"year": (1, 9999), "month": (1, 12), "quarter": (1, 4), "semester": (1, 2), "day": (1, 31)}
+    limits |= {"doy": (1, 366), "week": (1, 53), "hour": (0, 24), "minute": (0, 59)}
+    real = np.ones(np.broadcast_shapes(*(np.shape(part) for part in parts.values())), bool)
+    for name, (low, high) in limits.items():
+        if name in parts:
+            real &= (parts[name] >= low) & (parts[name] <= high)
+    if "year" in parts and {"day", "doy", "week"} & set(parts):
+        dated = {name: part for name, part in parts.items() if name not in ("second", "hour", "minute")}
+        dates = compose(dated) + np.timedelta64(3 * ("week" in parts), "D")
+        if "day" in parts:
+            real &= dates.astype("datetime64[M]").astype(np.int64) % 12 + 1 == _month(parts)
+        else:
+            real &= dates.astype("datetime64[Y]").astype(np.int64) + 1970 == parts["year"]
+    return real
+
+
+def _month(parts: Parts) -> np.ndarray:
+    for name, length in _MONTHS_IN.items():
+        if name in parts:
+            return (parts[name] - 1) * length + 1
+    return parts.get("month", np.array(1))
+
+
+def _shape(stamp: Stamp) -> int:
+    """1 for a month, 2 for a year, 3 for both, and 4 more for a week."""
+    if stamp.unordered:
+        return 3
+    return (stamp.month is not None) + 2 * (stamp.year is not None) + 4 * (stamp.week is not None)
+
+
+def _as_parts(stamps: Sequence[Stamp | None]) -> Parts:
+    parts = {}
+    for name in ("year", "month", "day", "week", "second", "offset"):
+        values = [getattr(stamp, name) for stamp in stamps]
+        if any(value is not None for value in values):
+            parts[name] = np.array([int(name == "day") if value is None else value for value in values])
+    return parts
+
+
+def _in_order(stamp: Stamp | None, order: str) -> Stamp | None:
+    if stamp is None or stamp.unordered is None:
+        return stamp
+    part = dict(zip(order, stamp.unordered, strict=True))
+    return stamp._replace(year=full_year(part["y"]), month=part["m"], day=part["d"])
+
+
+def _iso_times(texts: list[str]) -> Parts | None:
+    """A fast path for long runs of clock times."""
+    text = as_text(texts)
+    if not matches(text, _ISO).all():
+        return None
+    try:
+        times = text.cast(pa.timestamp("s")).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    months, days = times.astype("datetime64[M]"), times.astype("datetime64[D]")
+    year, month = np.divmod(months.astype(np.int64), 12)
+    day, second = (days - months).astype(np.int64), (times - days).astype(np.int64)
+    return {"year": year + 1970, "month": month + 1, "day": day + 1, "second": second}
+
+
+def _compact(text: str) -> Stamp | None:
+    match = re.fullmatch(r"((?:1[89]|2[01])\d\d)(0[1-9]|1[0-2])(\d\d)?(\d\d)?(\d\d)?", text)
+    if match is None:
+        return None
+    second = 3600 * int(match[4]) + 60 * int(match[5] or 0) if match[4] else None
+    return Stamp(int(match[1]), int(match[2]), int(match[3]) if match[3] else None, second=second)
+
+
+def _is_serial(number: float) -> bool:
+    return 10_000 <= number <= 73_050  # the years 1927 to 2099
+
+
+def _is_sorted(times: np.ndarray) -> bool:
+    steps = np.diff(times).astype(np.int64)
+    return bool((steps >= 0).all() or (steps <= 0).all())
