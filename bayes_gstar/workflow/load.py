@@ -5,6 +5,9 @@ import os
 from bayes_gstar.data.regressors import Fourier
 from bayes_gstar.data.transforms import BoxCox
 from bayes_gstar.errors import DataError
+from bayes_gstar.gstar.fit import GSTARFit
+from bayes_gstar.gstar.model import GSTAR, STAR, VARX
+from bayes_gstar.gstar.volatility import ARCH, GARCH
 from bayes_gstar.hierarchical.fit import HierarchicalFit
 from bayes_gstar.hierarchical.model import HierarchicalST
 from bayes_gstar.inference.fit import Fit
@@ -12,8 +15,11 @@ from bayes_gstar.inference.storage import read_state
 from bayes_gstar.spatial.resolve import RECIPES
 
 # Files hold these classes' names and field names, so renaming one needs a migration.
-_MODEL_PARTS: tuple[type, ...] = (*RECIPES, BoxCox, Fourier, HierarchicalST)
-_FITS: tuple[type[Fit], ...] = (HierarchicalFit,)
+_MODEL_PARTS: tuple[type, ...] = (*RECIPES, BoxCox, Fourier, ARCH, GARCH, GSTAR, STAR, VARX, HierarchicalST)
+_FITS: tuple[type[Fit], ...] = (
+    GSTARFit,
+    HierarchicalFit,
+)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

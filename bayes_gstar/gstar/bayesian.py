@@ -1,0 +1,113 @@
+"""The Bayesian fit, from a problem to the labelled posterior."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_gstar.errors import ModelError
+from bayes_gstar.gstar.covariance import check_correlated_size, split_covariance
+from bayes_gstar.gstar.design import Design, Problem, check_design, check_residuals, make_design
+from bayes_gstar.gstar.fast_data import fast_data
+from bayes_gstar.gstar.graph import gap_names, readable_graph
+from bayes_gstar.gstar.least_squares import ols
+from bayes_gstar.gstar.parameters import Parameters, from_variables, to_dataset, to_variables
+from bayes_gstar.gstar.priors import Priors, make_priors
+from bayes_gstar.gstar.structure import Structure
+from bayes_gstar.gstar.whitening import uses_kronecker
+from bayes_gstar.inference.sampler import Sampling, as_rng, one_blas_thread, sample, sample_model
+
+type Values = dict[str, np.ndarray]
+
+
+def prepare(problem: Problem) -> tuple[Design, Priors]:
+    """Everything that can refuse the data, done before anything compiles."""
+    structure, design = problem.structure, make_design(problem)
+    if any(term.kind == "cross" for term in structure.terms):
+        check_design(design, only=structure.n_exogenous)  # the Minnesota prior identifies the lags
+    else:
+        n_shared = structure.n_pooled * (structure.model._pooling == "complete")
+        check_design(design, n_shared)
+        check_residuals(design, ols(design, n_shared).residuals)
+    return design, make_priors(problem, design)
+
+
+def estimate(problem: Problem, options: Sampling) -> tuple[xr.Dataset, xr.Dataset]:
+    """The posterior and the sampler's statistics."""
+    structure, rng = problem.structure, as_rng(options.random_seed)
+    with one_blas_thread():
+        design, priors = prepare(problem)
+        _check_size(problem, design, options)
+        if all(np.isinf(density.support).all() for density in priors.coefficients):
+            from bayes_gstar.gstar.fast_graph import fast_graph  # imports PyTensor
+
+            arrays, n_gaps = fast_data(problem, design, priors)
+            values, stats = sample(fast_graph(structure.model, priors, structure.n_pooled, arrays), options, rng)
+            parameters, extra = _from_fast_graph(structure, _joined(values), arrays, n_gaps, rng)
+        else:  # bounded coefficients cannot be whitened
+            values, stats = sample_model(readable_graph(problem, priors), options, rng)
+            parameters, extra = _from_readable_graph(structure, _joined(values))
+    posterior = labelled(structure, parameters, extra, options.chains)
+    return posterior.assign_coords(gap=gap_names(problem.panel)) if "missing" in extra else posterior, stats
+
+
+def labelled(structure: Structure, parameters: Parameters, extra: Mapping[str, np.ndarray], chains: int) -> xr.Dataset:
+    """``extra`` holds the pooling means and sds, and the values in the gaps."""
+    variables = to_variables(structure, parameters, structure.n_pooled * (structure.model._pooling == "complete"))
+    return to_dataset(structure, variables | {name: (("gap",)[: x.ndim - 1], x) for name, x in extra.items()}, chains)
+
+
+def _check_size(problem: Problem, design: Design, options: Sampling) -> None:
+    structure = problem.structure
+    locations, numbers = len(structure.labels), design.centre.size + int(np.isnan(problem.z).sum())
+    if structure.model.errors == "independent":
+        options.check_memory(2 * (numbers + locations * (1 + len(structure.model._volatility_names))))
+        return
+    check_correlated_size(locations, 0 if uses_kronecker(design) else design.centre.size)
+    options.check_memory(2 * (numbers + locations**2), "errors='independent'")
+    if locations == 1:
+        raise ModelError("One location has no correlations to estimate. Use errors='independent'.")
+
+
+def _joined(values: Values) -> Values:
+    return {name: x.reshape(-1, *x.shape[2:]) for name, x in values.items()}
+
+
+def _from_fast_graph(
+    structure: Structure, values: Values, arrays: Values, n_gaps: int, rng: np.random.Generator
+) -> tuple[Parameters, Values]:
+    errors: dict[str, Any] = {"sigma": values.get("sigma")}
+    if "scatter" in values:
+        errors["sigma"], errors["correlation"] = split_covariance(
+            _inverse_wishart(values.pop("scatter"), arrays["counts"].sum(), rng)
+        )
+    elif "precision" in values:
+        errors["correlation"] = np.linalg.inv(values.pop("precision"))
+    if "nu" in values:
+        errors["nu"] = values["nu"][:, 0]
+    if volatility := structure.model.volatility:
+        errors["beta"], errors["alpha"] = np.split(values["weights"], [volatility.p], axis=1)
+    extra = {"missing": values["missing"][:, :n_gaps]} if n_gaps else {}
+    for k, name in enumerate(structure.names[len(structure.names) - structure.n_pooled :] if "sd" in values else ()):
+        extra |= {f"{name}_mean": values["mean"][:, k], f"{name}_sd": values["sd"][:, k]}
+    return Parameters(values["coefficients"], **errors), extra
+
+
+def _from_readable_graph(structure: Structure, values: Values) -> tuple[Parameters, Values]:
+    if "covariance" in values:
+        values["correlation"] = split_covariance(values["covariance"])[1][:, *np.triu_indices(len(structure.labels), 1)]
+    names = ["missing", *(name + suffix for name in structure.names for suffix in ("_mean", "_sd"))]
+    return from_variables(structure, values), {name: values[name] for name in names if name in values}
+
+
+def _inverse_wishart(scales: np.ndarray, freedom: float, rng: np.random.Generator) -> np.ndarray:
+    """One draw for each scale matrix, by Bartlett's decomposition."""
+    size, result = scales.shape[1], np.empty(scales.shape)
+    for start in range(0, len(scales), 250):
+        lower = np.linalg.cholesky(scales[start : start + 250])
+        bartlett = np.tril(rng.standard_normal(lower.shape), -1)
+        bartlett[:, *np.diag_indices(size)] = np.sqrt(rng.chisquare(freedom - np.arange(size), (len(lower), size)))
+        root = np.linalg.solve(bartlett, lower.mT)
+        result[start : start + 250] = root.mT @ root
+    return result

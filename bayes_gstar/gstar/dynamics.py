@@ -1,0 +1,220 @@
+"""Stationarity and impulse responses."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_gstar.data.places import match_labels
+from bayes_gstar.errors import ModelError, ModelWarning, check_probability, warn
+from bayes_gstar.gstar.structure import Structure
+from bayes_gstar.plots.dynamics import plot_eigenvalues, plot_responses
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MAX_EIGEN_SIZE = 1500
+_EXPLOSIVE_SHARE = 0.05
+
+
+def eigenvalues(structure: Structure, coefficients: np.ndarray) -> np.ndarray:
+    """Of the companion matrix of one draw, (term, location)."""
+    if not structure.order:
+        return np.zeros(1, complex)
+    top = np.hstack(structure.lag_matrices(coefficients[None])[0])
+    return np.linalg.eigvals(np.vstack([top, np.eye(top.shape[1] - len(top), top.shape[1])])).astype(complex)
+
+
+def growth_rates(structure: Structure, coefficients: np.ndarray, steps: int = 200) -> np.ndarray:
+    """Each draw's spectral radius, roughly: how fast a disturbance grows. Its cost is linear in the weights."""
+    draws, _, locations = coefficients.shape
+    order, log_growth = structure.order, np.zeros(draws)
+    past = np.random.default_rng(0).standard_normal((order, draws, locations))
+    rounds = max(steps // 20, 10)
+    for round_ in range(rounds):
+        y = np.concatenate([past, np.zeros((20, draws, locations))])
+        for t in range(order, len(y)):
+            for j, term in structure.lagged:
+                y[t] += coefficients[:, j] * structure.regressor(term, y[t - term.lag])
+        size = np.maximum(np.sqrt((y[-order:] ** 2).sum(axis=(0, 2))), 1e-300)
+        past = y[-order:] / size[:, None]
+        log_growth += np.log(size) * (round_ >= rounds // 2)
+    return np.exp(log_growth / (20 * (rounds - rounds // 2)))
+
+
+def warn_if_explosive(structure: Structure, coefficients: np.ndarray) -> None:
+    # Absolute row sums below one prove stationarity, and spare the recursion.
+    doubtful = np.abs(coefficients[:, structure.n_exogenous :]).sum(axis=1).max(axis=1) >= 1
+    if doubtful.mean() <= _EXPLOSIVE_SHARE:
+        return
+    share = (growth_rates(structure, coefficients[doubtful], 20 * structure.order) > 1).sum() / len(coefficients)
+    if share > _EXPLOSIVE_SHARE:
+        what = "The estimates are" if len(coefficients) == 1 else f"About {share:.0%} of the posterior draws are"
+        warn(
+            f"{what} explosive, so paths grow without limit. They are kept, but distrust long horizons. See "
+            "fit.stationarity(); a trending series usually needs diff=1, often with transform='log'.",
+            ModelWarning,
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stationarity:
+    """Whether the transformed, differenced series is stationary: its spectral radius must be below 1.
+
+    Attributes
+    ----------
+    radius : float
+        At the estimates; for a Bayesian fit, at the posterior mean.
+    draws : ndarray
+        The radius of each posterior draw (evenly thinned in large networks), or the one classical value.
+    eigenvalues : ndarray
+        Of the companion matrix at the estimates. Empty past 1,500 lags × locations, where the radius is
+        found by iteration.
+    """
+
+    radius: float
+    draws: np.ndarray
+    eigenvalues: np.ndarray
+
+    @property
+    def probability(self) -> float:
+        """The share of draws that are stationary; 0 or 1 for a classical fit."""
+        return float(np.mean(self.draws < 1))
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """The eigenvalues against the unit circle."""
+        return plot_eigenvalues(self.eigenvalues, self.radius, self.draws, ax)
+
+    def __repr__(self) -> str:
+        if len(self.draws) == 1:
+            return f"Stationarity(radius {self.radius:.4f}: {'stationary' if self.radius < 1 else 'not stationary'})"
+        low, high = np.quantile(self.draws, [0.025, 0.975])
+        return (
+            f"Stationarity(radius {self.radius:.4f} at the posterior mean; 95% of draws in {low:.4f} to {high:.4f}; "
+            f"probability of being stationary {self.probability:.3f})"
+        )
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self!r}</p>"
+
+
+def stationarity(structure: Structure, estimate: np.ndarray, draws_of: Callable[[int], np.ndarray]) -> Stationarity:
+    """``draws_of(n)`` gives at most n draws of the coefficients."""
+    size = max(structure.order * len(structure.labels), 1)
+    affordable = int(min(4e8 / size**3, 4e6 / size**2))
+    values = eigenvalues(structure, estimate) if size <= _MAX_EIGEN_SIZE else np.zeros(0, complex)
+    radius = np.abs(values).max() if len(values) else growth_rates(structure, estimate[None], 2000)[0]
+    draws = draws_of(max(affordable, 200))
+    if len(draws) == 1:
+        radii = np.array([radius])
+    elif affordable >= 200:
+        radii = np.array([np.abs(eigenvalues(structure, draw)).max() for draw in draws])
+    else:
+        radii = growth_rates(structure, draws, max(400, 40 * structure.order))
+    return Stationarity(float(radius), radii, values)
+
+
+def moving_average(matrices: np.ndarray, horizon: int, shocks: np.ndarray) -> np.ndarray:
+    """Columns ``shocks`` of Ψ_0 … Ψ_horizon, as (draw, step, location, shock)."""
+    draws, order, locations, _ = matrices.shape
+    psi = np.zeros((draws, horizon + 1, locations, len(shocks)))
+    psi[:, 0] = np.eye(locations)[:, shocks]
+    for step in range(1, horizon + 1):
+        for lag in range(1, min(step, order) + 1):
+            psi[:, step] += matrices[:, lag - 1] @ psi[:, step - lag]
+    return psi
+
+
+def in_levels(matrices: np.ndarray, polynomial: np.ndarray) -> np.ndarray:
+    """The lag matrices of the undifferenced series: I − Σ B_k Lᵏ = (I − Σ A_k Lᵏ) d(L)."""
+    draws, order, locations, _ = matrices.shape
+    factor = np.concatenate([np.broadcast_to(np.eye(locations), (draws, 1, locations, locations)), -matrices], axis=1)
+    product = np.zeros((draws, order + len(polynomial), locations, locations))
+    for lag, weight in enumerate(polynomial):
+        product[:, lag : lag + order + 1] += weight * factor
+    return -product[:, 1:]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ImpulseResponse:
+    """How an error of one unit at one location spreads: the weights Ψ of the GSTMA form.
+
+    Arrays have dims ``step``, ``location`` (which responds) and ``shock`` (where the error occurs).
+    """
+
+    _structure: Structure
+    _coefficients: np.ndarray
+    _draws_of: Callable[[int], np.ndarray]
+    _horizon: int
+    _shocks: np.ndarray
+    _levels: bool
+
+    @cached_property
+    def estimate(self) -> xr.DataArray:
+        """The responses at the estimates; for a Bayesian fit, at the posterior mean."""
+        return self._labelled(self._responses(self._coefficients)[0])
+
+    def interval(self, ci_prob: float = 0.95) -> tuple[xr.DataArray, xr.DataArray]:
+        """Pointwise bands: from posterior draws, or for a classical fit from 200 bootstrap refits."""
+        check_probability("ci_prob", ci_prob)
+        lower, upper = np.quantile(self._draws, [(1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
+        return self._labelled(lower), self._labelled(upper)
+
+    def gstma_order(self, tolerance: float = 0.01) -> int:
+        """The first step from which the largest absolute row sum of Ψ stays below ``tolerance``."""
+        check_probability("tolerance", tolerance)
+        matrices = self._structure.lag_matrices(self._coefficients[None])[0]
+        recent, order = [np.eye(len(self._structure.labels))], 1
+        for step in range(1, 20_000):
+            newest = sum((a @ psi for a, psi in zip(matrices, recent, strict=False)), 0 * recent[0])
+            recent = [newest, *recent][: max(len(matrices), 1)]
+            sizes = [np.abs(psi).sum(axis=1).max() for psi in recent]
+            order = step + 1 if sizes[0] >= tolerance else order
+            if max(sizes) < 1e-4 * tolerance:
+                return order
+            if sizes[0] > 1e12:
+                break
+        raise ModelError("The responses do not die out, so there is no finite GSTMA order. Difference the series.")
+
+    def plot(self, shock: str | None = None, locations: Sequence[str] | None = None, ci_prob: float = 0.95) -> "Figure":
+        """Responses to one shock (by default the first), at the 9 locations it moves most unless some are named."""
+        labels, estimate = self._structure.labels, self.estimate.values
+        column = 0 if shock is None else match_labels([shock], labels[self._shocks], "the shocks")[0]
+        rows = np.argsort(-np.abs(estimate[:, :, column]).sum(axis=0))[:9]
+        rows = rows if locations is None else match_labels(locations, labels, "the panel")
+        frames = [
+            pd.DataFrame(x.values[:, rows, column], columns=labels[rows])
+            for x in (self.estimate, *self.interval(ci_prob))
+        ]
+        return plot_responses(frames[0], frames[1], frames[2], labels[self._shocks[column]], ci_prob)
+
+    def _responses(self, coefficients: np.ndarray) -> np.ndarray:
+        matrices = self._structure.lag_matrices(coefficients[None])
+        matrices = in_levels(matrices, self._structure.polynomial) if self._levels else matrices
+        return moving_average(matrices, self._horizon, self._shocks)
+
+    @cached_property
+    def _draws(self) -> np.ndarray:
+        most = min(1000, int(5e7 / self.estimate.size))
+        if most < 100:
+            raise ModelError(
+                "Bands for all shocks would not fit in memory. Choose some with impulse_response(shock=...)."
+            )
+        return np.concatenate([self._responses(draw) for draw in self._draws_of(most)])
+
+    def _labelled(self, values: np.ndarray) -> xr.DataArray:
+        labels = self._structure.labels.to_numpy(object)
+        coords = {"step": np.arange(self._horizon + 1), "location": labels, "shock": labels[self._shocks]}
+        return xr.DataArray(values, coords, list(coords), name="response")
+
+    def __repr__(self) -> str:
+        return f"ImpulseResponse({self._horizon} steps, {len(self._structure.labels)} locations, {len(self._shocks)} shocks)"
+
+    def _repr_html_(self) -> str:
+        table = self.estimate.isel(shock=0).to_pandas().to_html(max_rows=8, max_cols=8, float_format="{:.3g}".format)
+        return f"<p><b>{self!r}</b><br>Responses to the first shock:</p>{table}"

@@ -1,0 +1,125 @@
+"""OLS and Zellner's GLS on a design. Coefficients here are those of the centred regressors."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+from bayes_gstar.errors import ConvergenceWarning, warn
+from bayes_gstar.gstar.covariance import complete, estimate_covariance, gap_patterns
+from bayes_gstar.gstar.design import Design
+
+_MAX_ITERATIONS = 500
+
+
+class Solution(NamedTuple):
+    coefficients: np.ndarray  # (term, location)
+    covariance: np.ndarray  # (location, term, term)
+    residuals: np.ndarray  # (location, time), zero where unused
+    freedom: np.ndarray  # (location,): times less coefficients
+
+
+def ols(design: Design, n_shared: int = 0, correlated: bool = False) -> Solution:
+    """A regression per location; the last ``n_shared`` terms have one coefficient for all.
+
+    Each location has its own error variance. ``correlated`` matters only to the errors of shared terms.
+    """
+    gram, moments = padded_gram(design, n_shared), design.moments(design.y).T[:, :, None]
+    own = gram.shape[1] - n_shared
+    inverse = _inverse(gram[:, :own, :own])
+    # Shared terms are regressed on each location's own terms, and estimated from what is left.
+    slopes = inverse @ gram[:, :own, own:]
+    left = gram[:, own:, own:] - gram[:, own:, :own] @ slopes
+    bread = _inverse(left.sum(axis=0))
+    shared = bread @ (moments[:, own:] - slopes.mT @ moments[:, :own]).sum(axis=0)
+    effect = np.concatenate([-slopes, np.broadcast_to(np.eye(n_shared), left.shape)], axis=1)
+    coefficients = (effect @ shared)[:, :, 0].T
+    coefficients[:own] += (inverse @ moments[:, :own])[:, :, 0].T
+
+    residuals, freedom = design.residuals(coefficients), _freedom(design, n_shared)
+    variances = (residuals**2).sum(axis=1) / freedom
+    if correlated and n_shared:
+        partial = np.einsum("nkp,knt->pnt", effect, design.x)
+        standard = residuals / np.sqrt(freedom)[:, None]
+        meat = np.tensordot(partial, (standard @ standard.T) @ partial, axes=([1, 2], [1, 2]))
+    else:
+        meat = np.tensordot(variances, left, axes=1)
+    covariance = effect @ (bread @ meat @ bread) @ effect.mT
+    covariance[:, :own, :own] += variances[:, None, None] * inverse
+    return Solution(coefficients, covariance, residuals, freedom)
+
+
+def gls(design: Design, start: Solution, n_shared: int, shrinkage: float, iterate: bool) -> Solution:
+    """Seemingly unrelated regressions, weighted by the covariance of the residuals of ``start``."""
+    terms, locations, times = design.x.shape
+    stacked = design.x.reshape(-1, times)
+    cross, expand = stacked @ stacked.T, _expansion(design, n_shared)
+    coefficients, residuals, errors = start.coefficients, start.residuals, None
+    for _ in range(_MAX_ITERATIONS):
+        errors = estimate_covariance(residuals, design.used, shrinkage, errors)
+        precision = _inverse(errors)
+        normal = expand.T @ normal_matrix(design, cross, precision) @ expand
+        score = expand.T @ design.moments(precision @ complete(residuals, design.used, precision)[0]).ravel()
+        step = linalg.cho_solve(linalg.cho_factor(normal), score)
+        coefficients = coefficients + (expand @ step).reshape(terms, locations)
+        residuals = design.residuals(coefficients)
+        if not iterate or step @ score < 1e-16 * len(step):  # the step's squared length in standard errors
+            break
+    else:
+        warn(
+            f"Iterated GLS had not settled after {_MAX_ITERATIONS} rounds. Use iterate=False, or method='nuts'.",
+            ConvergenceWarning,
+        )
+    joint = (expand @ _inverse(normal) @ expand.T).reshape(terms, locations, terms, locations)
+    return Solution(coefficients, np.einsum("jnkn->njk", joint), residuals, start.freedom)
+
+
+def normal_matrix(design: Design, cross: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """Block (i, j) is σ^ij X_i′X_j, ordered by term and then location. ``cross`` holds all X_i′X_j."""
+    terms = len(design.x)
+    normal = cross * np.tile(precision, (terms, terms))
+    # The precision of a time's observed errors is the full one less a term of low rank.
+    lost = []
+    for missing, times in gap_patterns(design.used):
+        root = np.linalg.solve(np.linalg.cholesky(precision[np.ix_(missing, missing)]), precision[missing])
+        lost.append(np.einsum("knt,mn->kntm", design.x[:, :, times], root).reshape(len(cross), -1))
+    if lost:
+        columns = np.concatenate(lost, axis=1)
+        normal -= columns @ columns.T
+    return normal
+
+
+def padded_gram(design: Design, n_shared: int = 0) -> np.ndarray:
+    """X′X with a one for each absent term, which makes its coefficient zero."""
+    absent = ~design.structure.active
+    own = len(absent) - n_shared
+    absent[own:] &= absent[own:].all(axis=1, keepdims=True)
+    return design.gram + absent.T[:, :, None] * np.eye(len(absent))
+
+
+def count_coefficients(design: Design, n_shared: int) -> int:
+    active = design.structure.active
+    return int(active[: len(active) - n_shared].sum()) + n_shared
+
+
+def _freedom(design: Design, n_shared: int) -> np.ndarray:
+    active = design.structure.active
+    return design.counts - active[: len(active) - n_shared].sum(axis=0) - n_shared / active.shape[1]
+
+
+def _expansion(design: Design, n_shared: int) -> sparse.csr_array:
+    """The 0/1 matrix from the distinct coefficients to all (term, location) pairs."""
+    active = design.structure.active
+    numbers = np.arange(active.size).reshape(active.shape)
+    numbers[len(active) - n_shared :] = numbers[len(active) - n_shared :, :1]
+    columns = np.unique(numbers[active], return_inverse=True)[1]
+    return sparse.csr_array(
+        (np.ones(len(columns)), (np.flatnonzero(active), columns)), (active.size, columns.max() + 1)
+    )
+
+
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    """Of positive definite matrices, scaled first so that the units of the terms do not matter."""
+    size = np.sqrt(np.einsum("...kk->...k", matrix))
+    scale = size[..., :, None] * size[..., None, :]
+    return np.linalg.inv(matrix / scale) / scale
