@@ -15,7 +15,12 @@ from bayes_gstar.inference.fit import Fit
 from bayes_gstar.inference.priors import Prior
 from bayes_gstar.spatial import weights
 from bayes_gstar.spatial.grids import grid
+from bayes_gstar.workflow.auto.model import AutoGSTAR
+from bayes_gstar.workflow.backtest import backtest
+from bayes_gstar.workflow.compare import compare
+from bayes_gstar.workflow.identify import identify
 from bayes_gstar.workflow.load import load
+from bayes_gstar.workflow.orders import select_order, varx_gstar
 
 __all__ = [
     "ARCH",
@@ -23,6 +28,7 @@ __all__ = [
     "GSTAR",
     "STAR",
     "VARX",
+    "AutoGSTAR",
     "BoxCox",
     "ConvergenceWarning",
     "DataError",
@@ -35,10 +41,15 @@ __all__ = [
     "ModelWarning",
     "Panel",
     "Prior",
+    "backtest",
+    "compare",
     "datasets",
     "grid",
+    "identify",
     "load",
     "read_panel",
+    "select_order",
     "stats",
+    "varx_gstar",
     "weights",
 ]

@@ -27,9 +27,7 @@ class Totals:
             return frame  # the user has added them up already
         for labels in self.members.values():
             require_locations(frame.columns, labels, "The observations")
-        return pd.DataFrame(
-            {k: frame[labels].sum(axis=1, skipna=False) for k, labels in self.members.items()}
-        )
+        return pd.DataFrame({k: frame[labels].sum(axis=1, skipna=False) for k, labels in self.members.items()})
 
 
 def span(times: pd.Index) -> str:
@@ -103,9 +101,7 @@ def thresholds(argument: str, value: Any, times: pd.Index, labels: pd.Index) -> 
     limits = np.broadcast_to(np.asarray(value, dtype=float), (len(times), len(labels)))
     if np.isnan(limits).any():
         row, column = np.argwhere(np.isnan(limits))[0]
-        raise DataError(
-            f"`{argument}` has no value for {labels[column]!r} at {span(times[[row]])}. Give one."
-        )
+        raise DataError(f"`{argument}` has no value for {labels[column]!r} at {span(times[[row]])}. Give one.")
     return limits
 
 

@@ -38,16 +38,12 @@ def energy(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
     return result
 
 
-def cell_table(
-    times: pd.Index, labels: pd.Index, *, observed: np.ndarray, **columns: np.ndarray
-) -> pd.DataFrame:
+def cell_table(times: pd.Index, labels: pd.Index, *, observed: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
     """One row per observed (time, location), from arrays that broadcast to that shape."""
     row, column = np.nonzero(~np.isnan(observed))
     keys = {"time": times[row], "horizon": row + 1, "location": labels[column]}
     values = {"observed": observed, **columns}
-    return pd.DataFrame(
-        keys | {k: np.broadcast_to(v, observed.shape)[row, column] for k, v in values.items()}
-    )
+    return pd.DataFrame(keys | {k: np.broadcast_to(v, observed.shape)[row, column] for k, v in values.items()})
 
 
 def average(cells: pd.DataFrame, by: list[str]) -> pd.DataFrame:

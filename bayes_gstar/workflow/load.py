@@ -13,10 +13,12 @@ from bayes_gstar.hierarchical.model import HierarchicalST
 from bayes_gstar.inference.fit import Fit
 from bayes_gstar.inference.storage import read_state
 from bayes_gstar.spatial.resolve import RECIPES
+from bayes_gstar.workflow.auto.model import AutoFit
 
 # Files hold these classes' names and field names, so renaming one needs a migration.
 _MODEL_PARTS: tuple[type, ...] = (*RECIPES, BoxCox, Fourier, ARCH, GARCH, GSTAR, STAR, VARX, HierarchicalST)
 _FITS: tuple[type[Fit], ...] = (
+    AutoFit,
     GSTARFit,
     HierarchicalFit,
 )

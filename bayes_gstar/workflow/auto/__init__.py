@@ -1,0 +1,1 @@
+"""Choosing a GSTAR model from the training data alone."""
