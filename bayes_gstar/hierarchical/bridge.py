@@ -5,6 +5,8 @@ such functions, and took a minute longer to compile that way. So the kernel is c
 function, and graphs hold only its name.
 """
 
+from typing import Any
+
 import numpy as np
 from llvmlite.binding import add_symbol
 from numba import cfunc, njit, types
@@ -16,7 +18,7 @@ _FLOATS = types.CPointer(types.float64)
 _SIGNATURE = types.float64(_FLOATS, _FLOATS, types.int64, _FLOATS, types.CPointer(types.int64))
 _compiled = cfunc(_SIGNATURE, cache=True)(loglik_from_pointers)
 add_symbol(_NAME, _compiled.address)
-_by_name = types.ExternalFunction(_NAME, _SIGNATURE)
+_by_name: Any = types.ExternalFunction(_NAME, _SIGNATURE)
 
 
 @njit(cache=True)

@@ -72,7 +72,7 @@ class Design:
         coords = {"time": self.panel.times, "location": self.panel.labels.to_numpy(object), "state": states}
         return coords | ({"lagged_state": states} if self.layout.full else {})
 
-    def dataset(self, vectors: np.ndarray, leading: tuple[str, ...] = (), **latent: np.ndarray) -> xr.Dataset:
+    def dataset(self, vectors: np.ndarray, leading: tuple[str, ...], **latent: np.ndarray) -> xr.Dataset:
         """Parameter vectors, and any of ``states`` and ``location_effect``, under their names and dims."""
         dims = {"states": ("time", "state"), "location_effect": ("location",)}
         dims |= {name: self.layout.dims(name) for name in self.layout.shapes}

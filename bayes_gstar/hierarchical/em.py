@@ -5,7 +5,7 @@ by a Newton step on the smoothed score. Each is kept only if it raises the likel
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -172,13 +172,11 @@ def initial_covariance(G: np.ndarray, eta: np.ndarray, stationary: bool) -> np.n
     return np.linalg.solve(np.eye(p * p) - np.kron(G, G), np.diag(eta).ravel()).reshape(p, p)
 
 
-def _shape(data: Arrays, theta: float | np.ndarray, ratio: float | np.ndarray) -> np.ndarray:
+def _shape(data: Arrays, theta: Any, ratio: Any) -> np.ndarray:
     return correlation(data.family, theta, data.distances) + ratio * np.eye(len(data.distances))
 
 
-def _update_spatial(
-    data: Arrays, spread: np.ndarray, theta: np.ndarray, ratio: float | np.ndarray, fixed_ratio: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _update_spatial(data: Arrays, spread: np.ndarray, theta: Any, ratio: Any, fixed_ratio: bool) -> tuple[Any, ...]:
     """Fit sill · (correlation + ratio · I) to `spread`: the sill in closed form, the rest by a scoring step."""
     N = len(spread)
 

@@ -69,7 +69,7 @@ def smoothed_groups(design: Design, vector: np.ndarray, errors: np.ndarray) -> d
     as_draws = {name: values[None, None] for name, values in means.items()}
     return {
         "posterior": design.dataset(vector[None, None], _SAMPLE_DIMS, **as_draws),
-        "standard_errors": design.dataset(errors, **spreads),
+        "standard_errors": design.dataset(errors, (), **spreads),
     }
 
 

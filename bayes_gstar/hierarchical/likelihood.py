@@ -20,6 +20,10 @@ from bayes_gstar.hierarchical.kalman import (
 from bayes_gstar.hierarchical.levels import JITTER, condition_levels, level_score, pass_on_uncertainty
 from bayes_gstar.hierarchical.noise import Gaps, Noise, factor_noise, project, spatial_covariance, weigh
 
+# Numba's cache notices changes to this file alone. A test keeps this digest of the four modules above
+# current, so that a change to one of them never leaves a stale kernel on anybody's machine.
+PARTS_DIGEST = "20f57fd92eb5"
+
 
 class Arrays(NamedTuple):
     """A panel and a model's structure, as the kernel takes them. Gaps hold zeros."""
@@ -38,7 +42,7 @@ class Arrays(NamedTuple):
         """All of this as one array of floats and one of integers."""
         sizes = (*self.z.shape, len(self.X), len(self.loadings), len(self.gaps.counts), len(self.gaps.places))
         floats = [x.ravel() for x in (self.z, self.X, self.loadings, self.distances, self.family)]
-        integers = [sizes, (self.full, self.levels, self.stationary), *self.gaps]
+        integers: list[Any] = [sizes, (self.full, self.levels, self.stationary), *self.gaps]
         return np.concatenate(floats), np.concatenate(integers, dtype=np.int64)
 
 

@@ -33,8 +33,15 @@ def for_levels(model: object) -> str:
     return _sentence("Some locations are steadily over- or underpredicted.", [option])
 
 
-def for_memory(model: object, seasons: Sequence[float]) -> str:
+def for_memory(model: object, cycles: Sequence[float]) -> str:
+    """`cycles` are the periods of the seasonal cycles that the residuals still show."""
     options = []
+    if hasattr(model, "season"):
+        present = {season.period: season.order for season in as_seasons(model.season)}
+        for period in cycles:
+            order = min(max(present.get(period, 0) + 1, 2), int(period // 2))
+            if order > present.get(period, 0):
+                options.append(f"the season bg.Fourier({period:g}, order={order})")
     if hasattr(model, "spatial_order") and not np.any(model.spatial_order):
         options.append("spatial_order=1")
     if hasattr(model, "lags"):
@@ -47,9 +54,6 @@ def for_memory(model: object, seasons: Sequence[float]) -> str:
         options.append("location_effects=True")
     if hasattr(model, "states"):
         options.append(f"states={model.states + 1}")
-    if hasattr(model, "season"):
-        present = {season.period for season in as_seasons(model.season)}
-        options += [f"a season bg.Fourier({s:g}, order={min(2, int(s // 2))})" for s in seasons if s not in present]
     if _is(model, "pooling", "complete"):
         options.append("a GSTAR with pooling='partial'")
     return _sentence("The past still predicts the residuals.", options)

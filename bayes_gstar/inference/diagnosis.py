@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayes_gstar.data.panel import Panel
-from bayes_gstar.data.regressors import as_seasons, fourier_terms
+from bayes_gstar.data.regressors import Fourier, as_seasons, fourier_terms
 from bayes_gstar.errors import DataError, some
 from bayes_gstar.inference import advice
 from bayes_gstar.inference.convergence import MAX_R_HAT, MIN_ESS
@@ -146,14 +146,14 @@ class _ResidualChecks:
         test = ljung_box(self.panel, lags=lags, fitted_lags=self.fitted_lags)
         p_value = self._overall(test, lambda rows: ljung_box_figures(rows, lags))
         finding = _count(f"autocorrelation up to lag {lags} (df {lags - self.fitted_lags})", test.p_value)
-        return _judge(p_value, finding, advice.for_memory(self.model, self.panel.calendar.seasons), test)
+        return _judge(p_value, finding, advice.for_memory(self.model, self._cycles()), test)
 
     def portmanteau(self) -> _Check:
         test, z = portmanteau_of(self.panel, self._matrices(), self.lags, self.fitted_lags, self._fixed_terms())
         lag, order = z.abs().stack().idxmax()
         source = "the neighbours'" if order else "each location's own"
         finding = f"the strongest trace is of {source} past at lag {lag}"
-        remedy = advice.for_memory(self.model, self.panel.calendar.seasons)
+        remedy = advice.for_memory(self.model, self._cycles())
         return _judge(test.p_value, finding, remedy, test)
 
     def arch_lm(self) -> _Check:
@@ -204,6 +204,19 @@ class _ResidualChecks:
             return [self.matrix]
         return [normalise(1 - np.eye(size))] if size > 1 else []
 
+    def _cycles(self) -> list[float]:
+        """The calendar's periods at which some wave still fits the residuals."""
+        from scipy.special import chdtrc
+
+        steps, seen = np.arange(len(self.scores)), np.isfinite(self.scores)
+        found = []
+        for period in (period for period in self.panel.calendar.seasons if 2 * period <= len(steps)):
+            waves = np.array([*fourier_terms([Fourier(period, int(min(period // 2, 6)))], steps).values()])
+            squares = (waves @ np.nan_to_num(self.scores)) ** 2 / np.maximum(waves**2 @ seen, 1)
+            if simes(chdtrc(len(waves), squares.sum(axis=0))) <= _FAILS:
+                found.append(period)
+        return found
+
     def _fixed_terms(self) -> np.ndarray:
         steps = np.arange(len(self.scores))
         waves = fourier_terms(as_seasons(getattr(self.model, "season", None)), steps)
@@ -217,7 +230,7 @@ def _judge(p_value: float, finding: str, remedy: str, test: HypothesisTest | Non
 
 def _count(fault: str, p_values: pd.Series) -> str:
     flagged, tested = p_values[p_values < 0.05].sort_values(), p_values.count()
-    worst = f"; most at {some(flagged.index[:3])}" if len(flagged) else ""
+    worst = f"; worst at {some(flagged.index[:3])}" if len(flagged) else ""
     return f"{fault} at {len(flagged)} of {tested} locations, {0.05 * tested:.1f} expected by chance{worst}"
 
 

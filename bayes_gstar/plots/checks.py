@@ -24,6 +24,7 @@ def correlogram(
 ) -> "Figure":
     """Spikes by time lag, a colour for each spatial order, each on its own grey band."""
     figure, ax = figure_for(ax)
+    ax.use_sticky_edges = False
     width = 0.8 / table.shape[1]
     for number, order in enumerate(table.columns):
         at = table.index + (number + 0.5) * width - 0.4
@@ -33,11 +34,10 @@ def correlogram(
         ax.bar(at, table[order], 0.45 * width, color=colour, label=name, zorder=2)
         ax.bar(at, upper[order] - lower[order], width, bottom=lower[order], color="0.85", label=band)
     ax.axhline(0, color=INK, linewidth=0.6)
-    ax.use_sticky_edges = False
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="time lag", ylabel=label, xlim=(0.4, len(table) + 0.6))
     ax.set_title(title, fontsize=10)
-    ax.legend(frameon=False, fontsize=8)
+    ax.legend(fontsize=8)
     return figure
 
 
@@ -76,7 +76,7 @@ def p_values(values: pd.Series, title: str, ax: "Axes | None" = None) -> "Figure
     floor = " (smaller ones are drawn at 10⁻⁶)" if (values < _SMALLEST_P).any() else ""
     ax.set(yscale="log", ylabel=f"p-value{floor}", xlim=(-0.6, len(values) - 0.4))
     ax.set_ylim(min(np.nanmin(shown), 0.01) / 2, 1.5)
-    label_locations(ax.xaxis, list(values.index), most=40)
+    label_locations(ax.xaxis, list(values.index), most=_most_labels(len(values)))
     ax.set_title(f"{title}: {(values < 0.05).sum()} of {values.count()} below 0.05", fontsize=10)
     return figure
 
@@ -98,7 +98,7 @@ def quantiles(scores: pd.DataFrame, ax: "Axes | None" = None) -> "Figure":
     ax.set(xlabel="normal quantile", ylabel="standardised value")
     ax.set_title("Normal QQ plot of each location", fontsize=10)
     if few:
-        ax.legend(frameon=False, fontsize=8)
+        ax.legend(fontsize=8)
     return figure
 
 
@@ -108,9 +108,9 @@ def powers(values: pd.Series, common: float, ax: "Axes | None" = None) -> "Figur
     ax.axhline(common, color=COLOURS[1], label=f"best for all: {common:g}")
     ax.set_yticks([-1, 0, 0.5, 1, 2], ["−1", "log: 0", "root: 0.5", "none: 1", "2"])
     ax.grid(axis="y", color="0.9")
-    label_locations(ax.xaxis, list(values.index), most=40)
+    label_locations(ax.xaxis, list(values.index), most=_most_labels(len(values)))
     ax.set_title("Box-Cox powers", fontsize=10)
-    ax.legend(frameon=False, fontsize=8)
+    ax.legend(fontsize=8)
     return figure
 
 
@@ -132,8 +132,9 @@ def moran_series(table: pd.DataFrame, ax: "Axes | None" = None) -> "Figure":
     reach = 1.96 * np.sqrt(table["variance"])
     ax.fill_between(times, table["expected"] - reach, table["expected"] + reach, color="0.85", label="chance")
     ax.plot(times, table["statistic"], ".", markersize=4 if len(table) <= 500 else 1.5)
+    ax.tick_params(axis="x", labelrotation=45)
     ax.set_title("Moran's I at each time", fontsize=10)
-    ax.legend(frameon=False, fontsize=8)
+    ax.legend(fontsize=8)
     return figure
 
 
@@ -149,5 +150,10 @@ def criteria(table: pd.DataFrame, title: str, ax: "Axes | None" = None) -> "Figu
     ax.tick_params(axis="x", labelrotation=90 if len(orders) > 10 else 0)
     ax.set(xlabel=", ".join(table.index.names).replace("_", " "), ylabel="lower is better")
     ax.set_title(title, fontsize=10)
-    ax.legend(frameon=False, fontsize=8)
+    ax.legend(fontsize=8)
     return figure
+
+
+def _most_labels(count: int) -> int:
+    """Every location is named while that is legible; beyond that a few names give the bearings."""
+    return 50 if count <= 50 else 20

@@ -27,8 +27,9 @@ def heat_map(
     clipped = "neither" if sizes.max() <= limit * 1.0001 else "both" if signed else "max"
     image = ax.imshow(values, cmap="RdBu" if signed else "Blues", vmin=-limit if signed else 0, vmax=limit)
     figure.colorbar(image, ax=ax, label=label, shrink=0.8, extend=clipped)
-    label_locations(ax.xaxis, list(frame.columns))
-    label_locations(ax.yaxis, list(frame.index))
+    most = 50 if len(frame) <= 50 else 20
+    label_locations(ax.xaxis, list(frame.columns), most)
+    label_locations(ax.yaxis, list(frame.index), most)
     ax.set(xlabel=plain(frame.columns.name or ""), ylabel=plain(frame.index.name or ""))
     if len(frame) <= 12:
         for (row, column), value in np.ndenumerate(values):

@@ -117,7 +117,7 @@ def _kpss(y: np.ndarray, lags: int | None, trend: bool) -> tuple[float, float, i
 
     if lags is None:
         pilot = autocovariances(int(n ** (2 / 9)))
-        ratio = 2 * np.arange(len(pilot)) @ pilot / (2 * pilot.sum() - pilot[0])
+        ratio = 2 * np.arange(len(pilot)) @ pilot / max(abs(2 * pilot.sum() - pilot[0]), 1e-12)
         lags = int(min(1.1447 * (ratio**2 * n) ** (1 / 3), n - 1))
     gamma = autocovariances(lags)
     long_run = 2 * gamma @ (1 - np.arange(lags + 1) / (lags + 1)) - gamma[0]

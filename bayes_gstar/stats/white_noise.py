@@ -101,8 +101,7 @@ def portmanteau_of(
     slack = 1.0 * (np.arange(lags) < 3 * fitted_lags)
     least, most = np.minimum(echoes, 0) - slack, np.maximum(echoes, 0) + slack
 
-    statistic, df = 0.0, -fitted_lags
-    z = np.zeros((lags, len(filled)))
+    totals, spreads = np.empty((lags, len(filled))), np.empty((lags, len(filled), len(filled)))
     for lag in range(1, lags + 1):
         bias = np.einsum("lti,li->tl", seen[:, :-lag] & seen[0, lag:], shortfall)
         products = np.einsum("lti,ti->tl", filled[:, :-lag], filled[0, lag:]) + bias
@@ -111,10 +110,15 @@ def portmanteau_of(
         if bias[:, 0].any():
             needed = -products[:, 0].sum() / bias[:, 0].sum()
             products += bias * np.clip(needed, least[lag - 1], most[lag - 1])
-        total, spread = products.sum(axis=0), products.T @ products
-        statistic += total @ np.linalg.pinv(spread, rcond=1e-10, hermitian=True) @ total
-        df += np.linalg.matrix_rank(spread, rtol=1e-10, hermitian=True)
-        z[lag - 1] = total / np.sqrt(np.maximum(np.diag(spread), 1e-300))
+        totals[lag - 1], spreads[lag - 1] = products.sum(axis=0), products.T @ products
+    # With rare spikes, a lag at which no two happen to meet would seem to have almost no variance.
+    variances = np.einsum("sll->sl", spreads)
+    floor = np.where(variances > 0, 0.6 * variances.mean(axis=0), 0)
+    spreads = spreads + np.maximum(floor - variances, 0)[:, :, None] * np.eye(len(filled))
+    inverses = np.linalg.pinv(spreads, rcond=1e-10, hermitian=True)
+    statistic = float(np.einsum("sl,slk,sk->", totals, inverses, totals))
+    df = int(np.linalg.matrix_rank(spreads, rtol=1e-10, hermitian=True).sum()) - fitted_lags
+    z = totals / np.sqrt(np.maximum(np.maximum(variances, floor), 1e-300))
     if df < 1:
         raise DataError("The portmanteau test has too few values that vary. Use more times.")
 

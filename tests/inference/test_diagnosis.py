@@ -72,7 +72,7 @@ def test_memory_is_found_even_at_one_location_of_many():
     values[2:, 7] += 0.6 * values[:-2, 7]
     diagnosis = check(values, lags=[1, 12])
     assert "ljung_box" in failed(diagnosis)
-    assert "most at 'p7'" in diagnosis.table.loc["ljung_box", "finding"]
+    assert "worst at 'p7'" in diagnosis.table.loc["ljung_box", "finding"]
     assert "lags=[1, 2, 12]" in diagnosis.advice[0]
 
 
@@ -153,3 +153,10 @@ def test_labels_are_escaped_and_too_many_lags_refused():
     assert "&lt;b&gt;" in diagnose(frame, **options)._repr_html_()
     with pytest.raises(bg.DataError, match="At most 200 fit"):
         diagnose(frame, lags=300, **options)
+
+
+def test_a_season_is_advised_only_if_the_residuals_show_one():
+    values, wave = noise(), np.sin(2 * np.pi * 3 * np.arange(400) / 12)[:, None]
+    assert "bg.Fourier(12, order=3)" in check(values + wave, season=bg.Fourier(12, 2)).advice[0]
+    values[1:] += 0.3 * values[:-1]
+    assert check(values).advice == ["The past still predicts the residuals. Try lags=2."]

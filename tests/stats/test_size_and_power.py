@@ -104,3 +104,9 @@ def test_power_between_locations(seed):
     panel = make_panel(noise(20, 40, rng), seed=seed)
     sloping = panel.with_values(panel.values + panel.locations["x"].to_numpy() / 50)
     assert bg.stats.moran(sloping).p_value < 0.01
+
+
+def test_rare_events_do_not_alarm_the_portmanteau():
+    rng, panel = np.random.default_rng(0), make_panel(np.zeros((150, 6)))
+    tests = [bg.stats.portmanteau(panel.with_values(rng.poisson(0.05, (150, 6)))) for _ in range(REPEATS)]
+    assert holds_size([test.p_value < 0.05 for test in tests])

@@ -93,9 +93,8 @@ def fill_grid(
         rows = times.get_indexer(distinct)[codes]
         inside = np.flatnonzero(rows >= 0)
         spots, values = rows[inside] * len(labels) + piece.places[inside], piece.values[inside]
-        twice = pd.Index(spots).duplicated()
-        if twice.any():
-            second = int(np.argmax(twice))
+        if len(spots) and np.bincount(spots - spots.min()).max() > 1:
+            second = int(np.argmax(pd.Index(spots).duplicated()))
             raise _repeated(
                 piece, inside[np.argmax(spots == spots[second])], inside[second], times[rows[inside[second]]], labels
             )

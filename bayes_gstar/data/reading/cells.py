@@ -18,6 +18,13 @@ def as_text(texts: Sequence[str]) -> pa.Array:
     return pa.array(texts, pa.large_string())
 
 
+def tidy(text: pa.Array) -> pa.Array:
+    """Without outer spaces, and with plain spaces for the no-break ones of text copied from the web."""
+    if not pc.all(pc.string_is_ascii(text)).as_py():
+        text = pc.replace_substring(text, "\xa0", " ")
+    return pc.utf8_trim(text, _SPACES)
+
+
 def matches(text: pa.Array, pattern: str) -> np.ndarray:
     """Which texts match the pattern from their start."""
     return pc.match_substring_regex(text, f"^(?:{pattern})").to_numpy(zero_copy_only=False)
@@ -37,7 +44,7 @@ class Sheet:
     def __init__(
         self,
         path: Path,
-        text: pa.Array,
+        chunks: Sequence[pa.Array],
         lengths: Sequence[int] | np.ndarray,
         *,
         typed: Sequence[bool] | np.ndarray | None = None,
@@ -49,7 +56,7 @@ class Sheet:
         self.lengths = np.asarray(lengths, np.int64)
         self.starts = np.concatenate([[0], np.cumsum(self.lengths)])
         # One empty cell at the end stands for every cell beyond a row's end.
-        self.text = pa.concat_arrays([pc.utf8_trim(text, _SPACES), as_text([""])])
+        self.text = pa.concat_arrays([*chunks, as_text([""])])
         self.typed = np.zeros(len(self.text), bool)
         if typed is not None:
             self.typed[:-1] = typed
@@ -60,8 +67,9 @@ class Sheet:
     @cached_property
     def filled(self) -> np.ndarray:
         """How many cells of each row hold something."""
-        running = np.concatenate([[0], np.cumsum(pc.binary_length(self.text).to_numpy() > 0)])
-        return np.diff(running[self.starts])
+        empty = np.flatnonzero(pc.equal(self.text[:-1], "").to_numpy(zero_copy_only=False))
+        rows = np.searchsorted(self.starts, empty, side="right") - 1
+        return self.lengths - np.bincount(rows, minlength=len(self.lengths))
 
     def row(self, row: int) -> dict[int, str]:
         """The filled cells of a row, by column."""

@@ -31,6 +31,8 @@ def real_locations(labels: Sequence[str], grid: np.ndarray, closing: set[int], l
                     f"{labels[i]!r} closes a table of smaller places, and was kept as one of them. If it is "
                     "their total or average, leave it out."
                 )
+    if sum(map(words.is_province, labels)) > len(labels) / 2:
+        total |= [words.plain(label) in words.NATION for label in labels]
     if (total | empty).all():
         return ~empty
     if total.any():
@@ -68,7 +70,7 @@ def check_labels(labels: Sequence[str], grid: np.ndarray, log: Log) -> None:
     """Warn of what a misspelt name leaves behind: a near twin, or a location with few values."""
     twins: dict[str, list[str]] = {}
     for label in labels:
-        twins.setdefault(re.sub(r"[\W_]+(?!\d)", "", normalize("NFKC", label).casefold()), []).append(label)
+        twins.setdefault(words.loose_key(label), []).append(label)
     for key, names in twins.items():
         if key and len(names) > 1:
             log.notice(f"{some(names)} were read as different locations. If they are one, spell them alike.")

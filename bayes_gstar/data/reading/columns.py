@@ -60,6 +60,7 @@ class _Sorter:
         self.texts: list[int] = []  # columns of words or codes: locations, variables or remarks
         self.counters: list[int] = []  # row numbers
         self.samples = self._sample()
+        self.has_degrees = {"lon", "lat"} <= set(map(words.coordinate_role, table.names.values()))
         asked = (options.value or "", *options.covariates)
         self.asked = {find_column(table, name) for name in asked}
 
@@ -121,7 +122,7 @@ class _Sorter:
         elif role := self._time_role(column, whole):
             if not self.options.time:
                 found.times[column] = role
-        elif self._coordinate(column) in ("lon", "lat") and sample:
+        elif self._coordinate(column) in ("lon", "lat") and sample and self.has_degrees:
             found.coordinates[self._coordinate(column) or ""] = column
         elif whole == 1 and words.plain(name) in words.ROW_NUMBER and self._counts_rows(column):
             self.counters.append(column)

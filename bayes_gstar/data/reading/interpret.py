@@ -10,7 +10,7 @@ from bayes_gstar.data.reading.layout import Layout
 from bayes_gstar.data.reading.locations import read_places
 from bayes_gstar.data.reading.margins import read_station, stated_period
 from bayes_gstar.data.reading.options import Log, Options
-from bayes_gstar.data.reading.table import NoTableError, Table
+from bayes_gstar.data.reading.table import TOTALS_LEFT_OUT, NoTableError, Table
 from bayes_gstar.data.reading.times import Parts, TimeCells
 from bayes_gstar.data.reading.variables import choose_variables, heading, read_labels
 from bayes_gstar.errors import DataError, some
@@ -55,7 +55,7 @@ def _without_summary_rows(table: Table, found: Columns, log: Log) -> Table:
         total[i] = words.is_total(next(iter(row.values())))  # "Jumlah" in the column of row numbers
         keep[i] = not total[i] and any(row.get(column, "").lower() not in words.GAPS for column in found.values)
     if total.any():
-        log.notice("Rows of totals or averages were left out.")
+        log.notice(TOTALS_LEFT_OUT)
     if not keep.any():
         raise NoTableError(f"{table.sheet} has no rows of data under its header.")
     table = replace(table, body=table.body[keep])

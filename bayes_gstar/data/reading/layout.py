@@ -58,7 +58,7 @@ class Layout:
         """The time and the location number of each of a variable's cells, and whether that time exists."""
 
         def cut(array: np.ndarray) -> np.ndarray:
-            array = array[variable.rows] if array.shape[0] > 1 else array
+            array = array[variable.rows] if array.shape[0] > len(variable.rows) else array
             return array[:, variable.columns] if array.shape[1] > 1 else array
 
         parts = {name: cut(part) for name, part in self.parts().items()}

@@ -75,8 +75,8 @@ class Numbers:
         if comma.any():
             swapped = pc.replace_substring(pc.replace_substring(text, ".", ""), ",", ".")
             text = pc.if_else(comma, swapped, text)
-        for mark in ", '":
-            text = pc.replace_substring(text, mark, "")
+        if matches(text, ".*[, ']").any():
+            text = pc.replace_substring_regex(text, "[, ']", "")
         values = pc.if_else(self.gap, "nan", text).cast(pa.float64()).to_numpy().copy()
         if np.isinf(values).any():
             raise self.cells.error(int(np.argmax(np.isinf(values))), "is too large to be a number. Correct it.")

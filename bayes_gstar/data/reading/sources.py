@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import xarray as xr
 
-from bayes_gstar.data.reading.cells import Sheet, as_text
+from bayes_gstar.data.reading.cells import Sheet, as_text, tidy
 from bayes_gstar.data.reading.options import MAX_BYTES, MAX_CELLS, Log, Options, as_tuple, check_limit
 from bayes_gstar.data.reading.text import read_text
 from bayes_gstar.data.reading.words import name_key
@@ -89,7 +89,7 @@ def frame_sheet(path: Path, frame: pd.DataFrame) -> Sheet:
         texts += [as_text([str(name)]), pc.fill_null(values.cast(pa.large_string()), "")]
     by_row = np.arange(height * width).reshape(width, height).T.ravel()
     cells = pa.concat_arrays([pa.chunked_array([text]).combine_chunks() for text in texts]).take(by_row)
-    return Sheet(path, cells, np.full(height, width), typed=typed.ravel(), kind="frame")
+    return Sheet(path, [tidy(cells)], np.full(height, width), typed=typed.ravel(), kind="frame")
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:

@@ -42,6 +42,8 @@ def parse_stamp(text: str) -> Stamp | None:
     """None unless the text is a date, a month, a quarter or a clock time. Bare numbers are not judged here."""
     if len(text) > 50 or text.replace(".", "", 1).isdecimal():
         return None
+    if numeric := re.fullmatch(r"([0-9]{1,2})[-/.]([0-9]{1,2})[-/.]([0-9]{4})", text):  # common, so quick
+        return Stamp(unordered=(int(numeric[1]), int(numeric[2]), int(numeric[3])))
     text = unicodedata.normalize("NFKC", text).casefold().lstrip("'").rstrip("*) ")
     clock = _CLOCK.search(text)
     if clock is None or (clock.start() and not re.search(r"\d\D+\d|\d{8}", text[: clock.start()])):

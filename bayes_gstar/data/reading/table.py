@@ -24,6 +24,7 @@ from bayes_gstar.errors import DataError
 
 Row = dict[int, str]
 
+TOTALS_LEFT_OUT = "Rows of totals or averages were left out."
 _HEAD = 300  # the header is looked for in this many rows
 _NOTE = re.compile(r"(?i)(sumber|source|catatan|notes?|keterangan|ket|diakses|exported|updated|created)\b[^:]{0,25}:")
 _NUMBER = re.compile(NUMBER_LIKE + r"[^\s:]*( \S{1,4})*$")
@@ -73,7 +74,7 @@ def find_tables(sheet: Sheet, log: Log) -> list[Table]:
         start += skip
         header = _header(sheet, rows[skip:start])
         repeat = start + _next_header(sheet, header, rows[start:])
-        stop = start + _last_record(sheet, rows[start:repeat]) + 1
+        stop = start + _last_record(sheet, rows[start:repeat], log) + 1
         above = [sheet.line(r) for r in rows[:start] if r not in header or (r != header[-1] and sheet.filled[r] <= 2)]
         below = [sheet.line(row) for row in rows[stop:repeat][:_HEAD]] if repeat == len(rows) else []
         tables.append(Table(sheet, header, _without_asides(sheet, rows[start:stop], log), above, below))
@@ -136,7 +137,7 @@ def _is_heading(row: Row, above: list[Row], left: int) -> bool:
         return True
     if not any(max(other) > left and 2 * len(other) >= len(row) for other in above[-4:] if not _is_remark(other)):
         return True  # nothing above could be its header
-    if _is_key(texts[0]) or coordinate_role(texts[0]) in ("lon", "lat", "elevation"):
+    if _is_key(texts[0]) or _is_position(texts[0]):
         return True
     if _is_anchor(row) and not any(_is_anchor(other) and len(other) >= len(row) - 1 for other in above[-4:]):
         return True
@@ -205,7 +206,7 @@ def _next_header(sheet: Sheet, header: list[int], rows: np.ndarray) -> int:
     return len(rows)
 
 
-def _last_record(sheet: Sheet, rows: np.ndarray) -> int:
+def _last_record(sheet: Sheet, rows: np.ndarray, log: Log) -> int:
     if sheet.kind == "frame":
         return len(rows) - 1
     left, usual = min(sheet.row(rows[0])), np.median(sheet.filled[rows])
@@ -215,16 +216,22 @@ def _last_record(sheet: Sheet, rows: np.ndarray) -> int:
     for i in range(len(rows) - 1, 0, -1):
         row = sheet.row(rows[i])
         first = row.get(left, "")
-        aside = len(apart) and i >= apart[0] and not (is_time_label(first) or first.isdigit())
-        titled = len(row) <= 2 and (_is_key(first) or coordinate_role(first) in ("lon", "lat", "elevation"))
-        if (
-            len(row) > 1
-            and _has_values(row)
-            and not (_is_remark(row) or aside or titled)
-            and not (min(row) > left and all(map(is_time_label, row.values())))
-        ):
+        if len(row) == 1 or not _has_values(row) or _is_remark(row):
+            continue
+        if len(apart) and i >= apart[0] and not (is_time_label(first) or first.isdigit()):
+            continue
+        heads_next_table = (len(row) == 2 and (_is_key(first) or _is_position(first))) or (
+            min(row) > left and all(map(is_time_label, row.values()))
+        )
+        if is_total(first) and sheet.take(rows, [left]).text.to_pylist().count(first) == 1:
+            log.notice(TOTALS_LEFT_OUT)
+        elif not heads_next_table:
             return i
     return 0
+
+
+def _is_position(text: str) -> bool:
+    return len(text) > 2 and coordinate_role(text) in ("lon", "lat", "elevation")
 
 
 def _without_asides(sheet: Sheet, rows: np.ndarray, log: Log) -> np.ndarray:

@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from bayes_gstar.data.reading.cells import Sheet, as_text
+from bayes_gstar.data.reading.cells import Sheet, as_text, matches, tidy
 from bayes_gstar.data.reading.options import MAX_CELLS, Log, check_limit
 from bayes_gstar.errors import DataError
 
@@ -29,8 +30,10 @@ _SAMPLE = 100_000
 
 def read_text(path: Path, encoding: str | None, log: Log) -> Sheet:
     data = path.read_bytes()
-    check_limit(str(path), max(data.count(mark.encode()) for mark in ",;\t|\n"), MAX_CELLS, "cells")
+    if len(data) > MAX_CELLS:
+        check_limit(str(path), data.count(b"\n") + max(map(data.count, b",;\t|")), MAX_CELLS, "cells")
     text = _decode(path, data, encoding, log).lstrip("\ufeff")
+    del data
     if re.search("[\x01-\x08\x0e-\x19]", text[:_SAMPLE]):
         raise DataError(f"{path} is not a text file. Save it as CSV or xlsx.")
     if re.match(r"\s*(<[!?a-zA-Z]+[ >]|\{\s*\"|\[\s*\{)", text[:100]):
@@ -47,12 +50,34 @@ def split_text(path: Path, text: str, log: Log, tab: str | None = None) -> Sheet
     declared = re.match(r"(?i)sep=(.)[\r\n]", text)
     separator = declared[1] if declared else _separator(lines)
     log.note(f"Fields are separated by {_SEPARATORS.get(separator, repr(separator))}.")
-    stream = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
-    cells, lengths = _split(path, stream, separator)
+    cells, lengths = _split_simply(text, separator) or _split(path, text, separator)
     return Sheet(path, cells, lengths, kind="text", tab=tab, separator=separator)
 
 
-def _split(path: Path, lines: Iterable[str], separator: str) -> tuple[pa.Array, np.ndarray]:
+def _split_simply(text: str, separator: str) -> tuple[list[pa.Array], np.ndarray] | None:
+    """Several times faster than the csv module, where no quotes hide a separator or a line end."""
+    if separator == " ":
+        return None
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    chunks, lengths, start = [as_text([])], [np.zeros(0, np.int64)], 0
+    while start < len(text):
+        # A megabyte at a time, so that the intermediate copies stay small.
+        stop = end if (end := text.find("\n", start + 1_000_000)) >= 0 else len(text)
+        rows = pc.split_pattern(pc.split_pattern(as_text([text[start:stop]]), "\n").flatten(), separator)
+        cells = rows.flatten()
+        if text.find('"', start, stop) >= 0:
+            if not matches(cells, '(?:"[^"]*"|[^"]*)$').all():
+                return None
+            cells = pc.ascii_trim(cells, '"')
+        chunks.append(tidy(cells))
+        lengths.append(pc.list_value_length(rows).to_numpy())
+        start = stop + 1
+    return chunks, np.concatenate(lengths)
+
+
+def _split(path: Path, text: str, separator: str) -> tuple[list[pa.Array], np.ndarray]:
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     chunks = [as_text([])]
     lengths: list[int] = []
@@ -67,8 +92,8 @@ def _split(path: Path, lines: Iterable[str], separator: str) -> tuple[pa.Array, 
                 "closed. Correct or remove it."
             ) from None
         lengths.extend(map(len, rows))
-        chunks.append(as_text(list(chain.from_iterable(rows))))
-    return pa.concat_arrays(chunks), np.array(lengths, np.int64)
+        chunks.append(tidy(as_text(list(chain.from_iterable(rows)))))
+    return chunks, np.array(lengths, np.int64)
 
 
 def _separator(lines: list[str]) -> str:

@@ -16,7 +16,7 @@ Parts = dict[str, np.ndarray]
 _WHOLE = re.compile(r"(?:(?:[^\W\d]+[ .-]*){0,2})(-?\d{1,14})(?:[.,]0+)?\**\)?")
 _MONTHS_IN = {"quarter": 3, "semester": 6}
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?$"
+_ISO = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?$"
 _NOT_A_TIME = "is not a date like the others in its column. Correct it, or name the right column with time=."
 
 
@@ -49,8 +49,8 @@ class TimeCells:
     def _read(self) -> dict[str | None, Parts]:
         if "" in self.texts:
             raise self.error(self.texts.index(""), "should hold a time. Fill it in, or delete the row.")
-        if (clock := _iso_times(self.texts)) is not None:
-            return {None: clock}
+        if self.cells.sheet.kind != "workbook" and (iso := _iso_times(self.texts)) is not None:
+            return {None: iso}
         stamps = [parse_stamp(text) for text in self.texts]
         if not any(stamps) and (numbers := self._whole_numbers()) is not None:
             self.is_counted = True
@@ -62,7 +62,7 @@ class TimeCells:
         return {None: self._checked(_as_parts(stamps))}
 
     def _whole_numbers(self) -> Parts | None:
-        found = [_WHOLE.fullmatch(str(ROMAN.get(text.lower(), text))) for text in self.texts]
+        found = [_WHOLE.fullmatch(self._respelt(text)) for text in self.texts]
         if not all(found):
             if np.mean([match is None for match in found]) < 0.5:
                 raise self.error(found.index(None), _NOT_A_TIME)
@@ -81,6 +81,14 @@ class TimeCells:
         elif role in ("date", "time"):
             role = "day" if role == "date" else "step"
         return {role: n}
+
+    def _respelt(self, text: str) -> str:
+        """Roman numerals, and whole numbers that a spreadsheet's number format has dressed up."""
+        if self.role == "year" and re.fullmatch(r"[12][., ]\d{3}", text):
+            return text[0] + text[2:]
+        if re.fullmatch(r"\d(\.\d+)?[eE]\+?0?\d", text):
+            return str(float(text))
+        return str(ROMAN.get(text.lower(), text))
 
     def _number_among(self, text: str) -> Stamp | None:
         """A number that stands for a date: 20200131, 202001, Excel's 43861, or 5 among month names."""
@@ -283,7 +291,7 @@ def _in_order(stamp: Stamp | None, order: str) -> Stamp | None:
 
 
 def _iso_times(texts: list[str]) -> Parts | None:
-    """A fast path for long runs of clock times."""
+    """A fast path for long runs of ISO dates."""
     text = as_text(texts)
     if not matches(text, _ISO).all():
         return None
@@ -294,7 +302,7 @@ def _iso_times(texts: list[str]) -> Parts | None:
     months, days = times.astype("datetime64[M]"), times.astype("datetime64[D]")
     year, month = np.divmod(months.astype(np.int64), 12)
     day, second = (days - months).astype(np.int64), (times - days).astype(np.int64)
-    return {"year": year + 1970, "month": month + 1, "day": day + 1, "second": second}
+    return {"year": year + 1970, "month": month + 1, "day": day + 1} | ({"second": second} if second.any() else {})
 
 
 def _compact(text: str) -> Stamp | None:

@@ -118,6 +118,8 @@ def choose_variables(layout: Layout, found: Columns, options: Options, log: Log)
     unused = [n for key, n in known.items() if n != name and key not in map(words.name_key, options.covariates)]
     if unused:
         log.note(f"The variable {some(unused, 12)} was not used.")
+    if twins := [other for other in unused if words.loose_key(other) == words.loose_key(name or "")]:
+        log.notice(f"{some(twins)} was not read as {name!r}. If they are one variable, spell them alike.")
     for column in set(found.beside) - others:
         if not words.coordinate_role(table.names.get(column, "")):
             log.notice(f"Column {table.names.get(column, '')!r} is not under a time, and was left out.")
@@ -130,6 +132,8 @@ def _variable_level(layout: Layout, found: Columns, levels: list[list[str]], opt
             return level
     if not levels:
         return None
+    if options.value is not None and did_you_mean(options.value, levels[-1]):
+        return levels[-1]  # a misspelt column, not a name for the panel
     if layout.labels:
         return levels[-1]
     measures = [np.mean([words.plain(name) in words.MEASURES for name in level]) for level in levels]

@@ -97,7 +97,12 @@ PROVINCES = _words(
 
 def name_key(label: object) -> str:
     """What names are matched by: case and outer spaces do not count, and nothing else is forgiven."""
-    return unicodedata.normalize("NFC", str(label)).strip().casefold()
+    return unicodedata.normalize("NFC", str(label)).replace("\xa0", " ").strip().casefold()
+
+
+def loose_key(label: str) -> str:
+    """Equal for names that are probably one name mistyped. Used to warn, never to match."""
+    return re.sub(r"[\W_]+(?!\d)", "", unicodedata.normalize("NFKC", label).casefold())
 
 
 def plain(header: str) -> str:

@@ -8,7 +8,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from bayes_gstar.data.reading.cells import Sheet, as_text
+from bayes_gstar.data.reading.cells import Sheet, as_text, tidy
 from bayes_gstar.data.reading.options import MAX_UNPACKED_BYTES, MAX_WORKBOOK_CELLS, Log, check_limit
 from bayes_gstar.data.reading.text import split_text
 from bayes_gstar.data.reading.words import name_key
@@ -80,7 +80,7 @@ def _read_tab(path: Path, archive: zipfile.ZipFile, tab: Any, named: bool, log: 
         lines = iter(texts)
         return split_text(path, "\n".join(next(lines) if n else "" for n in lengths), log, title)
     typed = [not isinstance(value, str | None) for value in values]
-    return Sheet(path, as_text(texts), lengths, typed=typed, kind="workbook", tab=title)
+    return Sheet(path, [tidy(as_text(texts))], lengths, typed=typed, kind="workbook", tab=title)
 
 
 def _text(value: Any) -> str:

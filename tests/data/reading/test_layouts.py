@@ -80,6 +80,7 @@ def test_layouts_of_one_table(write, read, layout, workbook):
     ("header", "cells", "times"),
     [
         ("Tahun", ["2020", "2021*", "2022**"], YEARS),
+        ("Tahun", ["2.020", "2.021", "2.022"], YEARS),
         ("periode", ["2020", "2021", "2022"], YEARS),
         ("", ["2020", "2021", "2022"], YEARS),
         ("time", ["2020Q1", "Q2 2020", "Triwulan III 2020"], QUARTERS),
@@ -127,7 +128,7 @@ def test_rows_are_numbered_with_a_warning_when_there_is_no_time(write, read):
 
 
 @pytest.mark.parametrize(
-    "labels", [("96001", "96002"), ("007", "NA"), ("MO", "HR"), ("1", "2"), ("x", "y"), ("2001", "2002"), ("NO", "ID")]
+    "labels", [("96001", "96002"), ("007", "NA"), ("MO", "HR"), ("1", "2"), ("x", "y"), ("2001", "2002"), ("NO", "ID"), ("BT", "PD")]
 )
 @pytest.mark.parametrize("is_long", [False, True])
 def test_labels_stay_the_text_they_were(write, read, labels, is_long):
@@ -142,6 +143,7 @@ def test_labels_stay_the_text_they_were(write, read, labels, is_long):
 
 def test_totals_are_left_out_with_a_notice(write, read):
     check(read(write(wide("date", "2020-01", "2020-02", "2020-03") + "\nJumlah,7.5,15"), warns="totals"), MONTHS)
+    check(read(write(wide("No,Tahun", "1,2020", "2,2021", "3,2022") + "\nTotal,6063,7.5,15"), warns="totals"), YEARS)
     text = "date,Bogor,Garut,Total\n2020-01,1.5,4,5.5\n2020-02,2.5,5,7.5\n2020-03,3.5,6,9.5"
     check(read(write(text), warns="'Total'"), MONTHS)
     text = "Kabupaten,2020,2021,2022\nBogor,1.5,2.5,3.5\nGarut,4,5,6\nJawa Barat,5.5,7.5,9.5"

@@ -1,0 +1,239 @@
+"""AIC and BIC by order on a common sample, and the VARX-GSTAR procedure."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_gstar.data.panel import Panel, check_panel
+from bayes_gstar.errors import ModelError, check_choice, check_count
+from bayes_gstar.gstar.classical import gaussian_loglik
+from bayes_gstar.gstar.covariance import estimate_covariance
+from bayes_gstar.gstar.design import Design, Problem, check_design, check_residuals, make_design, pose
+from bayes_gstar.gstar.least_squares import count_coefficients, gls, ols
+from bayes_gstar.gstar.model import GSTAR, VARX
+from bayes_gstar.gstar.structure import Structure
+from bayes_gstar.plots import checks as plots
+from bayes_gstar.spatial.weights import cross_correlation
+from bayes_gstar.stats.results import Statistic
+
+type Model = GSTAR | VARX
+
+_DEFAULT_LAGS, _DEFAULT_COVARIATE_LAGS = 5, 2
+# Beyond this many coefficients, a table of GLS fits is too slow.
+_MOST_JOINT_COEFFICIENTS = 1000
+
+
+class TooFewTimes(ModelError):
+    """The orders asked for need more data."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OrderTable(Statistic):
+    """`table` has a row per order, with `aic` and `bic`. `model` is the one chosen, ready to fit."""
+
+    model: Model
+    _candidates: tuple[Model, ...]
+    _full_covariance: bool
+
+    def _shown(self) -> pd.DataFrame:
+        shown = self.table[["coefficients", "times"]].copy()
+        for name in ("aic", "bic"):
+            least = self.table[name].min()
+            shown[name] = [f"{value:.4f}{'*' if value == least else ' '}" for value in self.table[name]]
+        return shown
+
+    def __repr__(self) -> str:
+        return f"{self.title}\n{self.note}\n{self._shown().to_string()}"
+
+
+def select_order(
+    model: Model,
+    panel: Panel,
+    *,
+    max_lag: int | None = None,
+    max_covariate_lag: int | None = None,
+    criterion: str = "aic",
+) -> OrderTable:
+    """Tabulate AIC and BIC over the orders of a GSTAR, STAR or VARX, all on the same observations.
+
+    AIC is ln|Σ| + 2 k / T for k coefficients, and BIC has ln T in place of 2. Σ is the residual covariance:
+    full for a VARX, and for a GSTAR with correlated errors where the data allow; otherwise diagonal.
+
+    Parameters
+    ----------
+    model : GSTAR, STAR or VARX
+        Gives every option but the lags. Spatial orders from 0 up to its own are tried. A VARX with no
+        covariates is a VAR. Tails and volatility are kept in the chosen model, but play no part in the choice.
+    panel : Panel
+    max_lag : int, optional
+        By default 5, or fewer if the data are short.
+    max_covariate_lag : int, optional
+        Covariates enter at lags 0 to q, for each q up to this: by default 2. Covariates given with their
+        own lags keep them.
+    criterion : {"aic", "bic"}
+        Which one picks the result's `model`.
+    """
+    check_choice("criterion", criterion, ("aic", "bic"))
+    if not isinstance(model, GSTAR | VARX):
+        raise ModelError(f"select_order takes a GSTAR, STAR or VARX and then a panel, not a {type(model).__name__}.")
+    check_panel(panel)
+    grid = {"lags": range(2)}
+    if isinstance(model, GSTAR):
+        grid["spatial_order"] = range(int(np.max(model.spatial_order, initial=0)) + 1)
+    if model.covariates and not isinstance(model.covariates, Mapping):
+        max_covariate_lag = _DEFAULT_COVARIATE_LAGS if max_covariate_lag is None else max_covariate_lag
+        check_count("max_covariate_lag", max_covariate_lag, minimum=0)
+        grid["covariate_lags"] = range(max_covariate_lag + 1)
+    highest = {name: values[-1] for name, values in grid.items()}
+    problem = pose(_at_order(model, highest), panel)
+    grid["lags"] = range(_longest_lag(problem, max_lag) + 1)
+
+    orders = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    orders = [o for o in orders if o["lags"] or (model.intercept and not o.get("spatial_order"))]
+    candidates = tuple(_at_order(model, order) for order in orders)
+    table, full = criteria(problem, candidates)
+    table = pd.concat([pd.DataFrame(orders), table], axis=1).set_index(list(grid))
+    name = "VAR" if isinstance(model, VARX) and not model.covariates else type(model).__name__
+    chosen = candidates[int(table[criterion].argmin())]
+    title = f"{name} orders"
+    note = f"With a {'full' if full else 'diagonal'} error covariance. {criterion.upper()} picks {chosen!r}."
+    return OrderTable(title, note, table, partial(plots.criteria, table, title), chosen, candidates, full)
+
+
+def varx_gstar(
+    panel: Panel,
+    covariates: Sequence[str] = (),
+    *,
+    max_lag: int | None = None,
+    max_covariate_lag: int | None = None,
+    **options: Any,
+) -> OrderTable:
+    """The VARX-GSTAR procedure of Nurcahyani and Saputro. Fit the result's `model`.
+
+    The VARX(p, q) with the least AIC, p being at least 1, gives the lags of a GSTAR with cross-correlation
+    weights. With too few times for a VARX, the GSTAR's own AIC decides, and the result says so.
+
+    Parameters
+    ----------
+    panel : Panel
+    covariates : list of str
+    max_lag, max_covariate_lag : int, optional
+        As in :func:`select_order`.
+    **options
+        Other options of :class:`GSTAR`, such as `transform`, `diff` and `season`. The VARX shares those it has.
+    """
+    if "lags" in options:
+        raise ModelError("varx_gstar chooses the lags. Limit them with max_lag.")
+    gstar = GSTAR(covariates=covariates, **{"weights": cross_correlation(), **options})
+    shared = ("transform", "diff", "season", "intercept", "trend", "covariates")
+    limits: dict[str, Any] = {"max_lag": max_lag, "max_covariate_lag": max_covariate_lag}
+    try:
+        found = select_order(VARX(**{name: getattr(gstar, name) for name in shared}), panel, **limits)
+        how = "The least AIC"
+    except TooFewTimes:
+        found = select_order(gstar, panel, **limits)
+        how = "There are too few times for a VARX. The GSTAR's own AIC"
+    orders = found.table.reset_index()
+    highest = orders.get("spatial_order", pd.Series(0, orders.index))
+    best = found._candidates[orders["aic"][(orders["lags"] > 0) & (highest == highest.max())].idxmin()]
+    chosen = replace(gstar, lags=best.lags, covariates=best.covariates)
+    return replace(found, title=f"VARX-GSTAR: {found.title}", note=f"{how} gives {chosen!r}.", model=chosen)
+
+
+def criteria(problem: Problem, models: Sequence[Model]) -> tuple[pd.DataFrame, bool]:
+    """AIC and BIC of models nested in the last one, and whether they rest on a full error covariance.
+
+    `problem` supplies the transform and the weights, which are learned once for all.
+    """
+    largest = design_for(problem, models[-1])
+    check_design(largest, _n_shared(largest))
+    terms, places, _ = largest.x.shape
+    is_varx = isinstance(models[-1], VARX)
+    affordable = terms * places <= _MOST_JOINT_COEFFICIENTS and largest.counts.min() >= 2 * (terms + places)
+    full = is_varx or (models[-1].errors == "correlated" and bool(affordable))
+    times = largest.counts.mean()
+    rows, covariance = [], None
+    for design in _on_common_sample(problem, models, largest):
+        shared = _n_shared(design)
+        solution = ols(design, shared)
+        check_residuals(design, solution.residuals)
+        if full:
+            _check_distinct(solution.residuals)
+            # Equations with the same regressors gain nothing from GLS.
+            solution = solution if is_varx else gls(design, solution, shared, 0.0, iterate=False)
+            covariance = estimate_covariance(solution.residuals, design.used, start=covariance)
+        loglik = gaussian_loglik(design, solution.residuals, covariance)
+        log_det, k = -2 * loglik / times - places * (1 + np.log(2 * np.pi)), count_coefficients(design, shared)
+        rows.append((k, round(times), log_det, log_det + 2 * k / times, log_det + np.log(times) * k / times))
+    return pd.DataFrame(rows, columns=["coefficients", "times", "log_det", "aic", "bic"]), full
+
+
+def design_for(problem: Problem, model: Model) -> Design:
+    """Another model's design on the same transformed data and weights."""
+    structure = Structure(model, problem.structure.labels, problem.structure.weights)
+    return make_design(problem._replace(structure=structure))
+
+
+def _on_common_sample(problem: Problem, models: Sequence[Model], largest: Design) -> Iterator[Design]:
+    used = largest.used
+    for model in models[:-1]:
+        design = design_for(problem, model).from_time(largest.structure.start)
+        yield design if used.all() else replace(design, y=design.y * used, x=design.x * used, used=used)
+    yield largest
+
+
+def _at_order(model: Model, order: Mapping[str, int]) -> Model:
+    changes: dict[str, Any] = {name: value for name, value in order.items() if name != "covariate_lags"}
+    if order.get("covariate_lags"):
+        changes["covariates"] = dict.fromkeys(model.covariates, tuple(range(order["covariate_lags"] + 1)))
+    changed = replace(model, priors={}, **changes)
+    # A prior on a term that this order lacks has nothing to act on.
+    names = changed._prior_names(changed._terms(pd.Index([])))
+    return replace(changed, priors={name: prior for name, prior in model.priors.items() if name in names})
+
+
+def _longest_lag(problem: Problem, max_lag: int | None) -> int:
+    """Check `max_lag`, or choose one that leaves at least two times for each thing to estimate."""
+    if max_lag is not None:
+        check_count("max_lag", max_lag)
+    model, labels = problem.structure.model, problem.structure.labels
+    is_varx = isinstance(model, VARX)
+    # A VARX must leave enough residual freedom for the covariance between locations.
+    spare = len(labels) + 2 if is_varx else 3
+    longest = 0
+    for lags in range(1, (max_lag or _DEFAULT_LAGS) + 1):
+        structure = Structure(replace(model, lags=lags, priors={}), labels, [])
+        needed = len(structure.terms) + spare
+        # Near the limit ln|Σ| falls faster than AIC's penalty grows, and the longest lag would always win.
+        comfortable = 2 * needed if max_lag is None and (is_varx or lags > 1) else needed
+        if len(problem.z) - structure.start < comfortable:
+            break
+        counts = design_for(problem, structure.model).counts  # type: ignore[arg-type]
+        if counts.min() < needed or np.median(counts) < comfortable:
+            break
+        longest = lags
+    if longest < (max_lag or 1):
+        remedy = f"At most {longest} fit." if longest else "Use fewer terms or more data."
+        raise TooFewTimes(
+            f"{len(problem.z)} times{', less the gaps,' if np.isnan(problem.z).any() else ''} are too few to compare "
+            f"orders of a {type(model).__name__} of {len(labels)} locations up to lag {max_lag or 1}. {remedy}"
+        )
+    return longest
+
+
+def _n_shared(design: Design) -> int:
+    return design.structure.n_pooled * (design.structure.model._pooling == "complete")
+
+
+def _check_distinct(residuals: np.ndarray) -> None:
+    unit = residuals / np.linalg.norm(residuals, axis=1, keepdims=True)
+    if np.linalg.eigvalsh(unit @ unit.T)[0] < 1e-10:
+        raise ModelError(
+            "One location's series is a copy or a sum of others, so the error covariance is singular. Leave "
+            "it out with panel.sel(location=...)."
+        )
