@@ -19,9 +19,7 @@ def new_figure(nrows: int = 1, ncols: int = 1, **options: Any) -> tuple["Figure"
     """Return a figure and its axes, always as an (nrows, ncols) array."""
     import matplotlib.pyplot as plt
 
-    options.setdefault(
-        "figsize", (7.5, 4.2) if nrows * ncols == 1 else (3.3 * ncols + 0.6, 2.3 * nrows + 0.7)
-    )
+    options.setdefault("figsize", (7.5, 4.2) if nrows * ncols == 1 else (3.3 * ncols + 0.6, 2.3 * nrows + 0.7))
     figure, axes = plt.subplots(nrows, ncols, squeeze=False, layout="constrained", **options)
     for ax in axes.flat:
         ax.spines[["top", "right"]].set_visible(False)

@@ -220,9 +220,7 @@ def _checked_matrix(labels: pd.Index, rows: np.ndarray, columns: np.ndarray, val
     unreadable = np.flatnonzero(~np.isfinite(values))
     if len(unreadable):
         row, column = labels[rows[unreadable[0]]], labels[columns[unreadable[0]]]
-        raise ModelError(
-            f"The weight in row {row!r}, column {column!r} is not a finite number. Write 0 for no link."
-        )
+        raise ModelError(f"The weight in row {row!r}, column {column!r} is not a finite number. Write 0 for no link.")
     if (rows == columns).any():
         raise ModelError(
             f"The weights' diagonal is not zero at {some(list(labels[rows[rows == columns]]))}. A location "

@@ -101,9 +101,7 @@ def fit_variogram(between: np.ndarray, values: np.ndarray, name: str | None = No
     return next(variogram for error, variogram in fits if error <= least + 1e-9)
 
 
-def ordinary_kriging(
-    variogram: Variogram, between: np.ndarray, to_new: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def ordinary_kriging(variogram: Variogram, between: np.ndarray, to_new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The weights, (M, N) with rows that sum to 1, and the kriging variances, (M,).
 
     A new place at the very point of one known location takes its value, with no variance.
@@ -137,8 +135,6 @@ def krige(
     for number, seen in enumerate(patterns):
         if seen.any():
             rows = which.ravel() == number
-            weights, variances[rows] = ordinary_kriging(
-                variogram, between[np.ix_(seen, seen)], to_new[:, seen]
-            )
+            weights, variances[rows] = ordinary_kriging(variogram, between[np.ix_(seen, seen)], to_new[:, seen])
             means[rows] = fields[np.ix_(rows, seen)] @ weights.T
     return means, variances

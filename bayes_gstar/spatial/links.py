@@ -24,9 +24,7 @@ def links_within(points: np.ndarray, reach: float | np.ndarray) -> sparse.csr_ar
     rows = np.repeat(np.arange(len(points)), [len(row) for row in found])
     columns = np.concatenate(found)
     others = rows != columns
-    return sparse.csr_array(
-        (np.ones(others.sum()), (rows[others], columns[others])), shape=(len(points), len(points))
-    )
+    return sparse.csr_array((np.ones(others.sum()), (rows[others], columns[others])), shape=(len(points), len(points)))
 
 
 def rings(links: sparse.csr_array, count: int) -> list[sparse.csr_array]:

@@ -42,13 +42,9 @@ class Recipe:
         check_panel(panel)
         check_count("order", order, minimum=0)
         values = np.eye(len(panel.labels)) if order == 0 else self._matrices(panel, order)[-1].toarray()
-        return pd.DataFrame(
-            values, index=panel.labels.rename("location"), columns=panel.labels.rename("neighbour")
-        )
+        return pd.DataFrame(values, index=panel.labels.rename("location"), columns=panel.labels.rename("neighbour"))
 
-    def plot(
-        self, panel: Panel, order: int = 1, *, kind: str | None = None, ax: Axes | None = None
-    ) -> Figure:
+    def plot(self, panel: Panel, order: int = 1, *, kind: str | None = None, ax: Axes | None = None) -> Figure:
         """Draw the weights as a `"heat_map"` or a `"map"`; by default both, if there are coordinates."""
         check_choice("kind", kind, (None, "heat_map", "map"))
         frame = self.matrix(panel, order)

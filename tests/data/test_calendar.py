@@ -11,13 +11,9 @@ FREQUENCIES = ["MS", "ME", "QS", "QE", "YS", "YE", "W", "D", "B", "h", "15min", 
 
 
 @settings(derandomize=True, max_examples=120, deadline=None)
-@given(
-    st.sampled_from(FREQUENCIES), st.integers(0, 3000), st.sampled_from([None, "Europe/Dublin"]), st.randoms()
-)
+@given(st.sampled_from(FREQUENCIES), st.integers(0, 3000), st.sampled_from([None, "Europe/Dublin"]), st.randoms())
 def test_a_calendar_with_holes_continues_as_pandas_would(frequency, offset, zone, random):
-    full = pd.date_range(
-        pd.Timestamp("1990-01-01") + pd.Timedelta(days=offset), periods=70, freq=frequency, tz=zone
-    )
+    full = pd.date_range(pd.Timestamp("1990-01-01") + pd.Timedelta(days=offset), periods=70, freq=frequency, tz=zone)
     kept = [0, *random.sample(range(1, 50), 42)]
     calendar = Calendar.infer(full[kept])
     assert list(calendar.index(0, 70)) == list(full)
@@ -25,9 +21,7 @@ def test_a_calendar_with_holes_continues_as_pandas_would(frequency, offset, zone
 
 
 def test_periods_and_steps_keep_their_kind():
-    assert Calendar.infer(pd.period_range("2020Q1", periods=5, freq="Q")).index(5, 6)[0] == pd.Period(
-        "2021Q2"
-    )
+    assert Calendar.infer(pd.period_range("2020Q1", periods=5, freq="Q")).index(5, 6)[0] == pd.Period("2021Q2")
     assert list(Calendar.infer([2000, 2005, 2015, 2020]).index(4, 6)) == [2020, 2025]
 
 

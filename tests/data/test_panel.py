@@ -41,9 +41,7 @@ def test_absent_rows_become_gaps(wide):
 
 def test_coordinates_and_covariates_are_matched_by_label(wide):
     places = pd.DataFrame({"x": [1, 2, 3, 4], "y": 0}, index=["a", " M", "z", "unused"])
-    panel = bg.Panel.from_frame(
-        wide, locations=places, covariates={"c": -wide.iloc[::-1, ::-1], "s": wide["a"]}
-    )
+    panel = bg.Panel.from_frame(wide, locations=places, covariates={"c": -wide.iloc[::-1, ::-1], "s": wide["a"]})
     assert list(panel.locations["x"]) == [3, 1, 2]
     np.testing.assert_array_equal(panel.covariate("c"), -panel.values)
     np.testing.assert_array_equal(panel.covariate("s")[:, 0], wide["a"])
@@ -79,9 +77,7 @@ def test_bad_cells_are_named(wide, long):
     with pytest.raises(bg.DataError, match="'m' is not in"):
         bg.Panel.from_frame(wide, locations=pd.DataFrame({"x": [1, 2], "y": 0}, index=["a", "z"]))
     with pytest.raises(bg.DataError, match="swapped"):
-        bg.Panel.from_frame(
-            wide, locations=pd.DataFrame({"lon": -7, "lat": [110, 111, 112]}, index=wide.columns)
-        )
+        bg.Panel.from_frame(wide, locations=pd.DataFrame({"lon": -7, "lat": [110, 111, 112]}, index=wide.columns))
 
 
 @pytest.mark.parametrize(

@@ -32,9 +32,7 @@ def small_case(options, seed=0, times=9, places=6):
     panel = make_panel(values, {"w": rng.normal(size=values.shape)}, seed)
     locations = panel.locations
     locations.iloc[1] = locations.iloc[0]
-    panel = bg.Panel.from_frame(
-        panel.to_frame(), covariates={"w": panel.data["w"].to_pandas()}, locations=locations
-    )
+    panel = bg.Panel.from_frame(panel.to_frame(), covariates={"w": panel.data["w"].to_pandas()}, locations=locations)
     p = options.get("states", 1)
     loadings = pd.DataFrame(rng.normal(1, 0.7, (places, p)), panel.labels) if p > 1 else None
     model = bg.HierarchicalST(covariates=["w"], loadings=loadings, **options)

@@ -15,9 +15,7 @@ LABELS = list("abcd")
 CHAIN = pd.DataFrame(np.eye(4, k=1) + np.eye(4, k=-1), index=LABELS, columns=LABELS)
 EXPECTED = CHAIN.div(CHAIN.sum(axis=1), axis=0)
 NEIGHBOURS = {"d": ["c"], "a": ["b"], "c": ["b", "d"], "b": ["a", "c"]}
-SHAPES = geopandas.GeoDataFrame(
-    geometry=[box(i, 0.3 * i, i + 1, 0.3 * i + 1) for i in range(4)], index=LABELS
-)
+SHAPES = geopandas.GeoDataFrame(geometry=[box(i, 0.3 * i, i + 1, 0.3 * i + 1) for i in range(4)], index=LABELS)
 
 
 @pytest.fixture

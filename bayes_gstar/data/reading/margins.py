@@ -47,7 +47,9 @@ def read_station(sheet: Sheet, lines: Iterable[str]) -> Station:
             text = line[key.end() : end].strip(" :=,;/")
             role = coordinate_role(key[1])
             if role and re.match(r"[-+−]? ?\d", text):
-                text = re.sub(r"(?i)(?<=\d)\s+(?!north|south|east|west|utara|selatan|timur|barat|de)[^\W\d]{3}.*", "", text)
+                text = re.sub(
+                    r"(?i)(?<=\d)\s+(?!north|south|east|west|utara|selatan|timur|barat|de)[^\W\d]{3}.*", "", text
+                )
                 degrees = parse_coordinate(text, role, key[0])
                 if degrees is None:
                     raise DataError(f"{sheet}: {text!r} in the line {line!r} is not in degrees. Correct it.")

@@ -128,7 +128,17 @@ def test_rows_are_numbered_with_a_warning_when_there_is_no_time(write, read):
 
 
 @pytest.mark.parametrize(
-    "labels", [("96001", "96002"), ("007", "NA"), ("MO", "HR"), ("1", "2"), ("x", "y"), ("2001", "2002"), ("NO", "ID"), ("BT", "PD")]
+    "labels",
+    [
+        ("96001", "96002"),
+        ("007", "NA"),
+        ("MO", "HR"),
+        ("1", "2"),
+        ("x", "y"),
+        ("2001", "2002"),
+        ("NO", "ID"),
+        ("BT", "PD"),
+    ],
 )
 @pytest.mark.parametrize("is_long", [False, True])
 def test_labels_stay_the_text_they_were(write, read, labels, is_long):
