@@ -214,7 +214,12 @@ def _covariate(name: str, source: Any, panel: Panel, options: Options, log: Log)
             source = _read(files, None, replace(spellings, value=name), own := Log())
         log.lines |= {f"Covariate {name!r}: {line}": is_notice for line, is_notice in own.lines.items()}
     if isinstance(source, Panel):
-        frame = source.to_frame()
-        is_shared = frame.shape[1] == 1 and name_key(frame.columns[0]) not in map(name_key, panel.labels)
-        source = frame.iloc[:, 0] if is_shared else frame
+        source = as_covariate(source, panel.labels)
     return on_calendar(source, panel.calendar, 0, len(panel.values), panel.labels, f"covariate {name!r}")
+
+
+def as_covariate(source: Panel, labels: pd.Index) -> pd.DataFrame | pd.Series:
+    """A lone series that is not named after one of the locations is shared by them all."""
+    frame = source.to_frame()
+    is_shared = frame.shape[1] == 1 and name_key(frame.columns[0]) not in map(name_key, labels)
+    return frame.iloc[:, 0] if is_shared else frame

@@ -1,0 +1,83 @@
+"""What the command says: progress, warnings and errors, in the words of the command line."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import typer
+
+from bayes_gstar.errors import ConvergenceWarning, DataError, ModelError
+
+_OPTIONS = (
+    "locations|location|time|value|covariates|missing|decimal|thousands|sheet|encoding|transform|weights|lags|"
+    "spatial_order|diff|pooling|errors|tails|method|draws|tune|chains|target_accept|horizon|windows|step"
+)
+# Not inside a call or a quotation, and not before a list or a Python name, which no option would accept.
+_ARGUMENT = re.compile(rf"(?<![^ ])({_OPTIONS})=(?![\[{{(A-Za-z])(['\"\d-])?")
+
+
+def as_options(message: str) -> str:
+    """The library names an argument as ``thousands=','``; here it is ``--thousands ','``."""
+    message = re.sub(r" \(see \.\w+\)", "", message)
+    message = message.replace("dayfirst=True", "--dayfirst").replace("dayfirst=False", "--monthfirst")
+    message = message.replace("dayfirst=", "--dayfirst or --monthfirst")
+    return _ARGUMENT.sub(lambda m: f"--{m[1].replace('_', '-')}" + (f" {m[2]}" if m[2] else ""), message)
+
+
+@dataclass
+class Messages:
+    """Warnings are shown as they arise, each once, and kept for the report."""
+
+    warnings: list[str] = field(default_factory=list)
+    unconverged: bool = False
+
+    def stage(self, text: str) -> None:
+        typer.echo(f"{text} ...", err=True)
+
+    def warn(self, text: str) -> None:
+        if (text := as_options(text)) not in self.warnings:
+            self.warnings.append(text)
+            typer.secho(f"Warning: {text}", err=True, fg="yellow")
+
+    @contextmanager
+    def about(self, subject: str = "") -> Iterator[None]:
+        """Take the warnings raised inside. Those without a subject concern the forecast itself."""
+
+        def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
+            self.unconverged |= not subject and issubclass(category, ConvergenceWarning)
+            self.warn(f"{subject}: {message}" if subject else str(message))
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = show  # type: ignore[assignment]
+            yield
+
+
+@contextmanager
+def reporting() -> Iterator[Messages]:
+    """Run a command's work, so that a failure ends in one message and exit status 1."""
+    messages = Messages()
+    try:
+        with messages.about():
+            yield messages
+    except BrokenPipeError:  # as in `| head`; Typer ends quietly
+        raise
+    except Exception as error:
+        if os.environ.get("BAYES_GSTAR_TRACEBACK"):
+            raise
+        typer.secho(f"Error: {_explain(error)}", err=True, fg="red")
+        raise typer.Exit(1) from None
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, DataError | ModelError):
+        return as_options(str(error))
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}." if error.filename else str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer --draws, a shorter --horizon or fewer locations."
+    return f"{type(error).__name__}: {error}. This is a fault in bayes-gstar; BAYES_GSTAR_TRACEBACK=1 shows where."
