@@ -121,6 +121,8 @@ def location_positions(selection: Any, labels: pd.Index) -> np.ndarray:
 
 def time_positions(selection: Any, times: pd.Index) -> np.ndarray:
     """Positions of a time, a list of times or a slice of labels (both ends included), in calendar order."""
+    if selection is None:
+        return np.arange(len(times))
     lookup = pd.Series(np.arange(len(times)), index=times)
     parts = selection if pd.api.types.is_list_like(selection) else [selection]
     try:
@@ -128,5 +130,5 @@ def time_positions(selection: Any, times: pd.Index) -> np.ndarray:
     except (KeyError, TypeError, ValueError):
         positions = np.array([], dtype=int)
     if not len(positions):
-        raise DataError(f"The forecast has no time {selection!r}. Choose from {span(times)}.")
+        raise DataError(f"There is no time {selection!r}. Choose from {span(times)}.")
     return positions

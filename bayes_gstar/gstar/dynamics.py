@@ -12,10 +12,10 @@ import xarray as xr
 from bayes_gstar.data.places import match_labels
 from bayes_gstar.errors import ModelError, ModelWarning, check_probability, warn
 from bayes_gstar.gstar.structure import Structure
-from bayes_gstar.plots.dynamics import plot_eigenvalues, plot_responses
+from bayes_gstar.inference.stationarity import Stationarity
+from bayes_gstar.plots.dynamics import plot_responses
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MAX_EIGEN_SIZE = 1500
@@ -60,47 +60,6 @@ def warn_if_explosive(structure: Structure, coefficients: np.ndarray) -> None:
             "fit.stationarity(); a trending series usually needs diff=1, often with transform='log'.",
             ModelWarning,
         )
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Stationarity:
-    """Whether the transformed, differenced series is stationary: its spectral radius must be below 1.
-
-    Attributes
-    ----------
-    radius : float
-        At the estimates; for a Bayesian fit, at the posterior mean.
-    draws : ndarray
-        The radius of each posterior draw (evenly thinned in large networks), or the one classical value.
-    eigenvalues : ndarray
-        Of the companion matrix at the estimates. Empty past 1,500 lags × locations, where the radius is
-        found by iteration.
-    """
-
-    radius: float
-    draws: np.ndarray
-    eigenvalues: np.ndarray
-
-    @property
-    def probability(self) -> float:
-        """The share of draws that are stationary; 0 or 1 for a classical fit."""
-        return float(np.mean(self.draws < 1))
-
-    def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """The eigenvalues against the unit circle."""
-        return plot_eigenvalues(self.eigenvalues, self.radius, self.draws, ax)
-
-    def __repr__(self) -> str:
-        if len(self.draws) == 1:
-            return f"Stationarity(radius {self.radius:.4f}: {'stationary' if self.radius < 1 else 'not stationary'})"
-        low, high = np.quantile(self.draws, [0.025, 0.975])
-        return (
-            f"Stationarity(radius {self.radius:.4f} at the posterior mean; 95% of draws in {low:.4f} to {high:.4f}; "
-            f"probability of being stationary {self.probability:.3f})"
-        )
-
-    def _repr_html_(self) -> str:
-        return f"<p>{self!r}</p>"
 
 
 def stationarity(structure: Structure, estimate: np.ndarray, draws_of: Callable[[int], np.ndarray]) -> Stationarity:

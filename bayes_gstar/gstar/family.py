@@ -86,9 +86,9 @@ class Autoregression(Options):
 
         Parameters
         ----------
-        parameters : dict or DataFrame
-            For each term of ``summary()``, a number or a Series by location. With correlated errors also
-            ``correlation``, a number or a labelled matrix.
+        parameters : dict, DataFrame or Series
+            For each term of ``summary()``, a number or a Series by location; or ``summary()["estimate"]`` itself.
+            With correlated errors also ``correlation``, a number or a labelled matrix.
         like : Panel
             Gives the calendar, locations, covariates, first values and gaps, and anything learned from data,
             such as weights.

@@ -16,6 +16,7 @@ from bayes_gstar.data.regressors import FutureCovariates
 from bayes_gstar.data.transforms import difference
 from bayes_gstar.errors import ModelError, check_count
 from bayes_gstar.forecast.forecast import Forecast
+from bayes_gstar.forecast.matching import time_positions
 from bayes_gstar.gstar import dynamics
 from bayes_gstar.gstar.design import Problem, make_design
 from bayes_gstar.gstar.equations import Equations
@@ -26,6 +27,7 @@ from bayes_gstar.gstar.structure import Structure
 from bayes_gstar.inference.diagnosis import Diagnosis, diagnose
 from bayes_gstar.inference.fit import Fit
 from bayes_gstar.inference.sampler import Seed, as_rng
+from bayes_gstar.inference.stationarity import Stationarity
 
 _MAX_PATH_CELLS = 60_000_000
 _FEWEST_PATHS = 50
@@ -76,7 +78,7 @@ class GSTARFit(Fit):
         horizon: int,
         *,
         covariates: FutureCovariates = None,
-        at: pd.DataFrame | None = None,
+        at: pd.DataFrame | Panel | None = None,
         variogram: str | None = None,
         random_seed: Seed = None,
     ) -> Forecast:
@@ -88,9 +90,10 @@ class GSTARFit(Fit):
             How many steps ahead.
         covariates : Panel, DataFrame or dict of frames, optional
             Future values, matched by date and location; needed only where a covariate's lags reach past the
-            data. With ``at`` they must cover the stations and the new places.
-        at : DataFrame, optional
-            Coordinates of places with no data, to forecast by GSTAR-Kriging in place of the stations.
+            data. With ``at``, the stations need them as well as the new places.
+        at : DataFrame or Panel, optional
+            Places with no data to forecast by GSTAR-Kriging in place of the stations: a ``locations`` frame, or a
+            Panel, which gives its locations and covariates but not its values.
         variogram : {"linear", "exponential", "spherical"}, optional
             For ``at``. By default the one that fits best, or the linear one with few stations.
         """
@@ -114,48 +117,56 @@ class GSTARFit(Fit):
     def impute(self, *, time: Any = None, random_seed: Seed = None) -> Forecast:
         """The panel with draws in its gaps, given the values before, after and beside each.
 
-        ``time`` picks a time or a slice of times, which leaves room for more draws.
+        ``time`` picks a time, a list or a slice of times, which leaves room for more draws.
         """
-        process, part, rng = self._process, self.panel.sel(time=time), as_rng(random_seed)
-        missing, rows = np.isnan(part.values), self.panel.calendar.positions(part.times)
+        process, rows, rng = self._process, time_positions(time, self.panel.times), as_rng(random_seed)
+        known = self.panel.values[rows]
+        missing = np.isnan(known)
         draws = process.path_draws(_path_limit(missing.size, 1000), 0) if missing.any() else np.zeros(2, int)
 
         def gaps(some: np.ndarray) -> np.ndarray:
             return self._transform.inverse(process.filled(some, rows[0], rng)[:, rows - rows[0]])[:, missing]
 
-        values = np.tile(part.values, (len(draws), 1, 1))
+        values = np.tile(known, (len(draws), 1, 1))
         if missing.any():
             values[:, missing] = process.in_chunks(gaps, draws, len(self.panel.values) - rows[0])
-        array = xr.DataArray(
-            values, {"time": part.times, "location": list(part.labels)}, ("sample", "time", "location")
-        )
-        return Forecast(array, name=part.name, locations=part.locations)
+        panel = self.panel
+        coords = {"time": panel.times[rows], "location": list(panel.labels)}
+        array = xr.DataArray(values, coords, ("sample", "time", "location"))
+        return Forecast(array, name=panel.name, history=panel.to_frame(), locations=panel.locations)
 
     def interpolate(
-        self, at: pd.DataFrame, *, time: Any = None, variogram: str | None = None, random_seed: Seed = None
+        self,
+        at: pd.DataFrame | Panel,
+        *,
+        covariates: FutureCovariates = None,
+        time: Any = None,
+        variogram: str | None = None,
+        random_seed: Seed = None,
     ) -> Forecast:
         """The observed period at places with no data, kriged from the stations at each time.
 
         Parameters
         ----------
-        at : DataFrame
-            Coordinates, a row per new place.
-        time : time or slice, optional
-            The part of the period wanted.
+        at : DataFrame or Panel
+            A ``locations`` frame, such as :func:`grid` makes, or a Panel, whose values are not used.
+        covariates : optional
+            Not used, as the values themselves are kriged. It lets one call serve both model families.
+        time : label, list or slice, optional
+            Only these times, which leaves room for more paths in a large map.
         variogram : {"linear", "exponential", "spherical"}, optional
             By default the one that fits best, or the linear one with few stations.
         """
-        places, times = NewPlaces.of(self._process, at, variogram), self.panel.sel(time=time).times
-        rows = self.panel.calendar.positions(times)
-        count = _path_limit((rows[-1] + 1 - rows[0]) * len(places.frame), 1000)
-        z = places.history.draw(rows[0], rows[-1] + 1, count, as_rng(random_seed))
-        return self._as_forecast(z[:, :: np.diff(rows).min(initial=len(z[0]))], times, places.frame)
+        places, rows = NewPlaces.of(self._process, at, variogram), time_positions(time, self.panel.times)
+        count = _path_limit(len(rows) * len(places.frame), 1000)
+        z = places.history.at_times(rows)(count, as_rng(random_seed))
+        return self._as_forecast(z, self.panel.times[rows], places.frame)
 
-    def kriged_coefficients(self, at: pd.DataFrame, *, variogram: str | None = None) -> pd.DataFrame:
-        """The coefficients that ``forecast(at=...)`` gives new places: ``estimate``, kriging ``sd`` and ``variogram``."""
+    def kriged_coefficients(self, at: pd.DataFrame | Panel, *, variogram: str | None = None) -> pd.DataFrame:
+        """The coefficients behind ``forecast(at=...)``: ``estimate``, kriging ``sd`` and ``variogram``."""
         return NewPlaces.of(self._process, at, variogram).table()
 
-    def stationarity(self) -> dynamics.Stationarity:
+    def stationarity(self) -> Stationarity:
         """The spectral radius, its posterior, and the probability that the differenced series is stationary."""
         return dynamics.stationarity(self._structure, self._process.estimate.coefficients[0], self._coefficient_draws)
 

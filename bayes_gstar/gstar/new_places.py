@@ -7,27 +7,32 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayes_gstar.data.regressors import FutureCovariates, covariate_at
-from bayes_gstar.errors import DataError, ModelError, some
+from bayes_gstar.data.panel import Panel
+from bayes_gstar.data.regressors import FutureCovariates
+from bayes_gstar.errors import DataError, ModelError
 from bayes_gstar.gstar import paths
 from bayes_gstar.gstar.design import make_design
 from bayes_gstar.gstar.parameters import Parameters
 from bayes_gstar.gstar.process import Process
 from bayes_gstar.gstar.structure import Structure
 from bayes_gstar.spatial.distances import distances
-from bayes_gstar.spatial.grids import new_places
+from bayes_gstar.spatial.grids import covariate_of_places, new_places
 from bayes_gstar.spatial.kriged_fields import Kriged, KrigedSeries, Sites
 from bayes_gstar.spatial.recipes import Uniform
+
+# Each kriged field, and each pattern of gaps, solves a system with a row per station.
+_MOST_STATIONS = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class NewPlaces:
     process: Process
+    at: pd.DataFrame | Panel  # as the user gave it
     frame: pd.DataFrame
     sites: Sites
 
     @classmethod
-    def of(cls, process: Process, at: pd.DataFrame, variogram: str | None = None) -> "NewPlaces":
+    def of(cls, process: Process, at: pd.DataFrame | Panel, variogram: str | None = None) -> "NewPlaces":
         if any(term.kind == "cross" for term in process.structure.terms):
             raise ModelError("A VARX has no equation for a new place. Use bg.GSTAR or bg.HierarchicalST.")
         stations = process.problem.panel.locations
@@ -35,8 +40,14 @@ class NewPlaces:
             raise ModelError("A new place has no Box-Cox power of its own. Use one power for all: transform='boxcox'.")
         if len(stations) < 2:
             raise DataError("Kriging needs at least two stations.")
+        if len(stations) > _MOST_STATIONS:
+            raise ModelError(
+                f"Kriging takes at most {_MOST_STATIONS:,} stations, because its time grows with their cube, and the "
+                f"panel has {len(stations):,}. Fit the stations around the new places, with panel.sel(location=...)."
+            )
         frame = new_places(at, stations)
-        return cls(process, frame, Sites(distances(stations), distances(frame, stations), distances(frame), variogram))
+        sites = Sites(distances(stations), distances(frame, stations), distances(frame), variogram)
+        return cls(process, at, frame, sites)
 
     @cached_property
     def history(self) -> KrigedSeries:
@@ -60,6 +71,7 @@ class NewPlaces:
         structure, (_, steps, _), length = process.structure, exogenous.shape, len(process.problem.z)
         together = Structure(structure.model, pd.RangeIndex(count + len(self.frame)), self._weights)
         exogenous = np.concatenate([exogenous, self._exogenous(exogenous, covariates)], axis=2)
+        draw_history = self.history.at_times(np.arange(length - structure.memory, length))
 
         def chunk(some: np.ndarray) -> np.ndarray:
             parameters, recent, past_errors = process.state(some, rng)
@@ -73,10 +85,9 @@ class NewPlaces:
                 return np.concatenate([np.broadcast_to(old, (*new.shape[:2], count)), new], axis=2)
 
             coefficients = joined(parameters.coefficients, self._uncentred(kriged[:, :-1]))
-            history = joined(recent, self.history.draw(length - structure.memory, length, len(some), rng))
-            return paths.run_forward(together, coefficients, history, exogenous, joined(standard * scale, errors))[
-                :, :, count:
-            ]
+            history = joined(recent, draw_history(len(some), rng))
+            z = paths.run_forward(together, coefficients, history, exogenous, joined(standard * scale, errors))
+            return z[:, :, count:]
 
         return process.in_chunks(
             chunk, draws, (steps + structure.memory) * len(together.labels) // count + length - process.origin
@@ -173,15 +184,7 @@ class NewPlaces:
         structure, panel = self.process.structure, self.process.problem.panel
         x, length = np.repeat(at_stations[:, :, :1], len(self.frame), axis=2), len(panel.values)
         for j, term in enumerate(structure.terms):
-            if term.kind != "covariate":
-                continue
-            if term.source in panel.covariates:
-                first = length - term.lag
-                x[j] = covariate_at(panel, term.source, first, first + x.shape[1], self.frame.index, covariates)
-                continue
-            x[j] = pd.to_numeric(self.frame.get(term.source, np.nan), errors="coerce")
-            if (absent := np.isnan(x[j, 0])).any():
-                raise DataError(
-                    f"New place {some(self.frame.index[absent])} has no {term.source!r}. Add that column to at=."
-                )
+            if term.kind == "covariate":
+                span = range(length - term.lag, length - term.lag + x.shape[1])
+                x[j] = covariate_of_places(panel, term.source, span, self.frame, self.at, covariates)
         return x

@@ -86,6 +86,8 @@ def from_user(structure: Structure, given: Mapping[str, Any] | pd.DataFrame) -> 
     model, labels = structure.model, structure.labels
     names = [*structure.names, "sigma", *model._volatility_names]
     names += ["nu"] * (model.tails == "student") + ["correlation"] * (model.errors == "correlated")
+    if isinstance(given, pd.Series):  # such as summary()["estimate"]
+        given = given.unstack() if given.index.nlevels == 2 else given.to_dict()
     if not isinstance(given, Mapping | pd.DataFrame):
         raise ModelError(f"parameters must be a dict with the keys {some(names, 30)}.")
     for name in given.keys() - set(names) if isinstance(given, Mapping) else given.columns.difference(names):

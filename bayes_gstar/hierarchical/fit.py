@@ -26,6 +26,7 @@ from bayes_gstar.inference.convergence import MAX_R_HAT, MIN_ESS, convergence_of
 from bayes_gstar.inference.diagnosis import Diagnosis, diagnose
 from bayes_gstar.inference.fit import Fit
 from bayes_gstar.inference.sampler import Seed, as_rng
+from bayes_gstar.inference.stationarity import Stationarity
 from bayes_gstar.plots import latent as plots
 from bayes_gstar.spatial.kriging import empirical_variogram
 
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HierarchicalFit(Fit):
-    """A :class:`HierarchicalST` fitted by EM or NUTS. All but its predictions are on the transformed scale."""
+    """A :class:`HierarchicalST` fitted by EM or NUTS. Estimates and states are on the transformed scale."""
 
     _POSITIVE: ClassVar[tuple[str, ...]] = POSITIVE
 
@@ -113,12 +114,12 @@ class HierarchicalFit(Fit):
 
     @property
     def fitted(self) -> pd.DataFrame:
-        """Each time's mean given the earlier ones, at the estimates."""
-        return self._frame(self._at_point.mean.copy())
+        """One-step predictions at the estimates, on the original scale (medians, under a transform)."""
+        return self._frame(self._transform.inverse(self._at_point.mean.copy()))
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """The transformed data less ``fitted``."""
+        """One-step errors on the transformed scale; NaN in the gaps."""
         return self._frame(self._design.z - self._at_point.mean)
 
     @property
@@ -151,6 +152,11 @@ class HierarchicalFit(Fit):
             convergence=self._convergence,
             lags=lags,
         )
+
+    def stationarity(self) -> Stationarity:
+        """The spectral radius of G, its posterior, and the probability that the states are stationary."""
+        values = np.linalg.eigvals(self._design.layout.transition(self._point)).astype(complex)
+        return Stationarity(float(np.abs(values).max()), self._radius.copy(), values)
 
     def plot_states(self, ci_prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
         """Draw the latent states with their intervals."""

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_gstar.data.panel import Panel
-from bayes_gstar.data.regressors import FutureCovariates, complete_covariate, covariate_at, future_covariate
-from bayes_gstar.errors import DataError, ModelError, ModelWarning, check_count, some, warn
+from bayes_gstar.data.regressors import FutureCovariates, complete_covariate, future_covariate
+from bayes_gstar.errors import ModelError, ModelWarning, check_count, warn
 from bayes_gstar.forecast.forecast import Forecast
 from bayes_gstar.forecast.matching import time_positions
 from bayes_gstar.hierarchical.design import Design, regressors
@@ -17,12 +16,11 @@ from bayes_gstar.hierarchical.likelihood import smooth
 from bayes_gstar.hierarchical.paths import Latent, draw_latent
 from bayes_gstar.hierarchical.prediction import Prediction
 from bayes_gstar.inference.sampler import one_blas_thread
-from bayes_gstar.spatial.grids import new_places
+from bayes_gstar.spatial.grids import covariate_of_places, new_places
 
 _CLASSICAL_PATHS = 4000
 _USUAL_BYTES, _MOST_BYTES = 400e6, 2e9
 _FEW_PATHS, _FEWEST_PATHS = 200, 100
-_MOST_PLACES = 5000
 # Each parameter draw needs a covariance of the places to be formed and factored: this many entries in all.
 _COVARIANCE_ENTRIES, _FEWEST_PARAMETER_DRAWS = 1.5e8, 25
 
@@ -48,10 +46,10 @@ class Forecaster:
         return self._labelled(self._draw(prediction, count), self._exact(prediction), positions, None)
 
     def interpolate(self, at: Any, covariates: FutureCovariates, time: Any) -> Forecast:
-        return self._at_new_places(self._positions(time), at, covariates)
+        return self._at_new_places(time_positions(time, self.design.panel.times), at, covariates)
 
     def impute(self, time: Any) -> Forecast:
-        design, panel, positions = self.design, self.design.panel, self._positions(time)
+        design, panel, positions = self.design, self.design.panel, time_positions(time, self.design.panel.times)
         known, count = panel.values[positions], self._count(len(positions) * len(panel.labels))
         rows = np.flatnonzero(np.isnan(known).any(axis=1))
         if not len(rows):
@@ -74,30 +72,14 @@ class Forecaster:
 
     def _at_new_places(self, positions: np.ndarray, at: Any, given: FutureCovariates) -> Forecast:
         panel = self.design.panel
-        if isinstance(at, Panel):
-            at, given = at.locations, at if given is None else given
         places = new_places(at, panel.locations)
-        if len(places) > _MOST_PLACES:
-            raise ModelError(
-                f"at= has {len(places):,} places, and joint paths can be drawn for {_MOST_PLACES:,} at most. "
-                "Use a coarser grid, or predict it in parts."
-            )
-        count, start, stop = self._count(len(positions) * len(places)), positions[0], positions[-1] + 1
+        count, span = self._count(len(positions) * len(places)), range(positions[0], positions[-1] + 1)
 
         def covariate(name: str) -> np.ndarray:
-            if name not in panel.covariates:
-                return _constant_covariate(places, name)
-            own = panel.covariates[name]
-            if given is None and stop <= len(own) and not np.ptp(own[positions], axis=1).any():
-                return own[positions, :1]  # one series for all locations holds at new places too
-            return covariate_at(panel, name, start, stop, places.index, given)[positions - start]
+            return covariate_of_places(panel, name, span, places, at, given)[positions - span.start]
 
         prediction = Prediction(self.design, positions, self._regressors(positions, len(places), covariate), places)
         return self._labelled(self._draw(prediction, count), self._exact(prediction), positions, places)
-
-    def _positions(self, time: Any) -> np.ndarray:
-        times = self.design.panel.times
-        return np.arange(len(times)) if time is None else time_positions(time, times)
 
     def _regressors(self, positions: np.ndarray, places: int, covariate: Any) -> np.ndarray:
         return regressors(self.design.model, positions, places, covariate)
@@ -156,14 +138,3 @@ class Forecaster:
             locations=locations,
             stations=panel.locations,
         )
-
-
-def _constant_covariate(places: pd.DataFrame, name: str) -> np.ndarray:
-    column = places.get(name, pd.Series(np.nan, places.index))
-    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
-    if not np.isfinite(values).all():
-        raise DataError(
-            f"The new place {some(places.index[~np.isfinite(values)])} has no value for the covariate {name!r}. "
-            f"Give at= a column {name!r}, or fit a model without it."
-        )
-    return values

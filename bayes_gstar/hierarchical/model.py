@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_gstar.data.panel import Panel
+from bayes_gstar.data.panel import Panel, check_panel
 from bayes_gstar.data.places import as_labels
 from bayes_gstar.data.regressors import Fourier, as_seasons
 from bayes_gstar.data.transforms import BoxCox, TransformSpec, check_transform
@@ -28,6 +28,7 @@ from bayes_gstar.spatial.covariance import FAMILIES
 
 # Every gradient inverts an N × N matrix, and the sampler needs tens of thousands of them.
 _MOST_LOCATIONS = {"nuts": 400, "em": 2000}
+_MOST_GAP_CELLS = 100_000_000
 _RESERVED = (
     *Layout((), levels=True, stationary=False).shapes,
     *("G_free", "states", "location_effect", "X", "K"),
@@ -119,13 +120,7 @@ class HierarchicalST:
         check_count("max_iter", max_iter)
         check_probability("tolerance", tolerance)
         options = Sampling.from_arguments(sampler)
-        if isinstance(panel, Panel) and len(panel.labels) > _MOST_LOCATIONS[method]:
-            cheaper = "method='em' (up to 2,000) or bg.GSTAR" if method == "nuts" else "bg.GSTAR"
-            raise ModelError(
-                f"HierarchicalST by {method!r} takes at most {_MOST_LOCATIONS[method]:,} locations, because its "
-                f"time grows with their cube, and the panel has {len(panel.labels):,}. Use {cheaper}."
-            )
-        design = self._design(panel)
+        design = self._design(panel, method)
         estimation.announce_compiling(options.progressbar)
         if method == "em":
             groups, facts = estimation.by_em(design, {"max_iter": max_iter, "tolerance": tolerance})
@@ -138,7 +133,7 @@ class HierarchicalST:
 
     def build(self, panel: Panel) -> Any:
         """The generative ``pm.Model``, with explicit ``states``. ``fit`` samples the same posterior faster."""
-        design = self._design(panel)
+        design = self._design(panel, "nuts")
         return import_module("bayes_gstar.hierarchical.graph").build_graph(design)
 
     def describe_priors(self, panel: Panel) -> pd.DataFrame:
@@ -146,7 +141,7 @@ class HierarchicalST:
         return prior_table(priors_of(self._design(panel)).values())
 
     def prior_predictive(
-        self, panel: Panel, draws: int = 500, *, max_megabytes: float = 200, random_seed: Seed = None
+        self, panel: Panel, *, draws: int = 200, max_megabytes: float = 200, random_seed: Seed = None
     ) -> xr.DataTree:
         """Parameters drawn from the priors, and a panel simulated from each, as many as fit in memory."""
         check_count("draws", draws, 2)
@@ -168,6 +163,7 @@ class HierarchicalST:
             Gives the calendar, the locations, the covariates and the gaps to keep. Its values matter only
             for what a fit would learn from them: a Box-Cox power, or principal-component loadings.
         """
+        _check_size(like, "em")
         design = make_design(self, like)
         vector = _as_vector(parameters, design.layout)
         z = simulate(design, vector, as_rng(random_seed).standard_normal)
@@ -176,7 +172,8 @@ class HierarchicalST:
             raise ModelError("The simulated values overflow. The parameters are on the transformed scale: check them.")
         return like.with_values(values)
 
-    def _design(self, panel: Panel) -> Design:
+    def _design(self, panel: Panel, method: str = "em") -> Design:
+        _check_size(panel, method)
         design = make_design(self, panel)
         check_estimable(design)
         return design
@@ -196,6 +193,22 @@ class HierarchicalST:
             elif value != ({} if option.default is MISSING else option.default):
                 shown.append(f"{option.name}={value!r}")
         return f"HierarchicalST({', '.join(shown)})"
+
+
+def _check_size(panel: Panel, method: str) -> None:
+    check_panel(panel)
+    places, most = len(panel.labels), _MOST_LOCATIONS[method]
+    if places > most:
+        cheaper = "method='em' or bg.GSTAR" if places <= _MOST_LOCATIONS["em"] else "bg.GSTAR"
+        raise ModelError(
+            f"HierarchicalST takes at most {_MOST_LOCATIONS['nuts']:,} locations by NUTS and {_MOST_LOCATIONS['em']:,} "
+            f"by EM, because its time grows with their cube, and the panel has {places:,}. Use {cheaper}."
+        )
+    if (cells := places * np.isnan(panel.values).sum()) > _MOST_GAP_CELLS:
+        raise ModelError(
+            f"HierarchicalST keeps a number for each gap and location: {cells:,} here, and the limit is "
+            f"{_MOST_GAP_CELLS:,}. Leave out the locations or years with the most gaps, or use bg.GSTAR."
+        )
 
 
 def _as_names(covariates: Any) -> tuple[str, ...]:

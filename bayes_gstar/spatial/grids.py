@@ -1,12 +1,18 @@
-"""Places with no station: a regular grid of them, and the checks that any such places get."""
+"""Places with no station: a regular grid of them, the checks that any such places get, and their covariates."""
+
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from bayes_gstar.data.panel import Panel, check_panel
 from bayes_gstar.data.places import clean_locations, coordinate_columns
+from bayes_gstar.data.regressors import FutureCovariates, covariate_at, future_covariate
 from bayes_gstar.errors import DataError, ModelError, check_count, some, warn
 from bayes_gstar.spatial.distances import coordinates, distances
+
+# Joint paths need the covariance of all the places to be factored.
+_MOST_PLACES = 5000
 
 
 def grid(panel: Panel, shape: int | tuple[int, int] = 30, *, margin: float = 0.05) -> pd.DataFrame:
@@ -48,11 +54,16 @@ def grid(panel: Panel, shape: int | tuple[int, int] = 30, *, margin: float = 0.0
     return pd.DataFrame({across: x.ravel(), up: y.ravel()}, index=labels)
 
 
-def new_places(at: pd.DataFrame, stations: pd.DataFrame) -> pd.DataFrame:
+def new_places(at: pd.DataFrame | Panel, stations: pd.DataFrame) -> pd.DataFrame:
     """A checked copy of an ``at=`` argument. Warns of places far outside the network."""
-    places, (pair, _) = clean_locations(at), coordinates(stations)
+    places, (pair, _) = clean_locations(at.locations if isinstance(at, Panel) else at), coordinates(stations)
     if not len(places) or coordinate_columns(places) is None:
         raise DataError(f"at= needs a row for each new place, with the columns {pair[0]!r} and {pair[1]!r}.")
+    if len(places) > _MOST_PLACES:
+        raise ModelError(
+            f"at= has {len(places):,} places, and joint paths can be drawn for {_MOST_PLACES:,} at most. "
+            "Use a coarser grid, or predict it in parts."
+        )
     nearest, width = distances(places, stations).min(axis=1), distances(stations).max()
     if (far := nearest > width / 2).any():
         swapped = places[far].rename(columns=dict(zip(pair, pair[::-1], strict=True)))
@@ -64,3 +75,44 @@ def new_places(at: pd.DataFrame, stations: pd.DataFrame) -> pd.DataFrame:
             + (f"{pair[0]} and {pair[1]} look swapped." if fits_swapped else "Check the coordinates.")
         )
     return places
+
+
+def covariate_of_places(
+    panel: Panel, name: str, span: range, places: pd.DataFrame, at: pd.DataFrame | Panel, given: FutureCovariates
+) -> np.ndarray:
+    """A covariate of the new ``places``, as (time, place), at these time numbers of the panel's calendar.
+
+    ``at`` and ``given`` are the user's ``at=`` and ``covariates=``, and the first that has the values counts.
+    """
+    shape = (len(span), len(places))
+    if name not in panel.covariates:
+        return np.broadcast_to(_constant_covariate(places, name), shape)
+    if isinstance(at, Panel) and name in at.covariates:
+        if given is None:
+            given = at
+        else:
+            with suppress(DataError):
+                return covariate_at(panel, name, span.start, span.stop, places.index, at)
+    try:
+        return covariate_at(panel, name, span.start, span.stop, places.index, given)
+    except DataError:
+        # One series for all stations, such as a climate index, holds at new places too.
+        own = panel.covariates[name]
+        if (np.fmax.reduce(own, axis=1) > np.fmin.reduce(own, axis=1)).any():
+            raise
+        later = future_covariate(panel, name, span.stop - len(own), given)
+        shared = np.concatenate([own, later])[span.start : span.stop]
+        if np.ptp(shared, axis=1).any():  # a gap counts too
+            raise
+        return np.broadcast_to(shared[:, :1], shape)
+
+
+def _constant_covariate(places: pd.DataFrame, name: str) -> np.ndarray:
+    column = places.get(name, pd.Series(np.nan, places.index))
+    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    if not np.isfinite(values).all():
+        raise DataError(
+            f"The new place {some(places.index[~np.isfinite(values)])} has no value for the covariate {name!r}. "
+            f"Give at= a column {name!r}, or fit a model without it."
+        )
+    return values

@@ -1,5 +1,6 @@
 """Kriging with its uncertainty: one value per station, or a series per station."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -66,7 +67,7 @@ class Kriged:
 
 @dataclass(frozen=True, eq=False)
 class KrigedSeries:
-    """A station's level and its departures from it are kriged apart: an error in the first lasts, in the second it fades."""
+    """Stations' levels and their departures are kriged apart: an error in the first lasts, in the second it fades."""
 
     sites: Sites
     series: np.ndarray  # (time, station)
@@ -89,23 +90,29 @@ class KrigedSeries:
         return self._departures.weights
 
     @cached_property
-    def _moments(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """Means and sds, (time, new place), and the autocorrelation of the errors."""
-        departures = self._departures
-        means, variances = krige(departures.variogram, self.sites.between, self.sites.to_new, departures.values)
+    def _memory(self) -> float:
+        """The autocorrelation of the departures' kriging errors."""
+        misses = self._departures.left_out
+        return float((misses[1:] * misses[:-1]).sum() / max((misses**2).sum(), 1e-300))
+
+    def at_times(self, rows: np.ndarray) -> Callable[[int, np.random.Generator], np.ndarray]:
+        """A function that makes so many joint draws at these increasing time numbers, as (draw, time, new place)."""
+        level, departures, places = self._level, self._departures, len(self.sites.to_new)
+        means, variances = krige(departures.variogram, self.sites.between, self.sites.to_new, departures.values[rows])
         unknown = np.isnan(means)  # no station reported
         means[unknown], variances[unknown] = 0, np.nanvar(departures.values)
-        misses = departures.left_out
-        memory = (misses[1:] * misses[:-1]).sum() / max((misses**2).sum(), 1e-300)
-        return means + self._level.weights @ self._level.values, np.sqrt(variances), float(memory)
+        means += level.weights @ level.values
 
-    def draw(self, first: int, stop: int, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Joint draws at the new places, as (draw, time, new place)."""
-        (means, sds, memory), level, places = self._moments, self._level, len(self.sites.to_new)
-        noise = rng.standard_normal((count, stop - first, places)) @ self._departures.correlation_root.T
-        for t in range(1, stop - first):
-            noise[:, t] = memory * noise[:, t - 1] + np.sqrt(1 - memory**2) * noise[:, t]
-        noise *= sds[first:stop]
-        noise += rng.standard_normal((count, 1, places)) @ level.correlation_root.T * np.sqrt(level.variances)
-        noise += means[first:stop]
-        return noise
+        def draw(count: int, rng: np.random.Generator) -> np.ndarray:
+            noise = rng.standard_normal((count * len(rows), places)) @ departures.correlation_root.T
+            noise = noise.reshape(count, len(rows), places)
+            for t, kept in enumerate(self._memory ** np.diff(rows), start=1):
+                noise[:, t] = kept * noise[:, t - 1] + np.sqrt(1 - kept**2) * noise[:, t]
+            noise *= np.sqrt(variances)
+            noise += (rng.standard_normal((count, places)) @ level.correlation_root.T * np.sqrt(level.variances))[
+                :, None
+            ]
+            noise += means
+            return noise
+
+        return draw

@@ -118,8 +118,11 @@ def ordinary_kriging(variogram: Variogram, between: np.ndarray, to_new: np.ndarr
     at_known = to_new <= 1e-12 * between.max()
     at_known &= at_known.sum(axis=1, keepdims=True) == 1
     targets = np.column_stack([np.where(at_known, 0, variogram(to_new) / unit), np.ones(len(to_new))])
-    # The pseudo-inverse shares the weight equally between known locations at one point.
-    solution = targets @ np.linalg.pinv(system, rcond=1e-12, hermitian=True)
+    if np.count_nonzero(between <= 1e-9 * between.max()) > size:
+        # The slower pseudo-inverse shares the weight equally between known locations at one point.
+        solution = targets @ np.linalg.pinv(system, rcond=1e-12, hermitian=True)
+    else:
+        solution = np.linalg.solve(system, targets.T).T
     return solution[:, :size], unit * np.maximum(np.sum(solution * targets, axis=1), 0)
 
 
