@@ -89,12 +89,15 @@ def starting_values(data: Arrays, layout: Layout) -> np.ndarray:
     residuals -= levels * observed
     states = np.linalg.lstsq(data.loadings.T, residuals.T)[0].T
     noise = max((residuals - states @ data.loadings)[observed].var(), least)
-    power = np.maximum(states.var(axis=0), least / (data.loadings**2).mean(axis=1))
-    G = np.clip((states[1:] * states[:-1]).mean(axis=0) / power, -0.95, 0.95)
+    floor = least / (data.loadings**2).mean(axis=1)
+    before, after = (x - x.mean(axis=0) for x in (states[:-1], states[1:]))
+    G = (after * before).mean(axis=0) / np.maximum(before.var(axis=0), floor)
+    # EM cannot cross G = 1, where the intercept is infinite, so an explosive state must start beyond it.
+    G = np.clip(G, -0.95, 0.95 if layout.stationary else 1.5)
     typical = 1 / np.median(data.distances[data.distances > 0])
     values = dict(zip(layout.terms, beta, strict=True)) | {
         "G": np.diag(G) if layout.full else G.squeeze(),
-        "sigma2_eta": (power * (1 - G**2)).squeeze(),
+        "sigma2_eta": np.maximum((after - G * before).var(axis=0), floor).squeeze(),
         "sigma2_location": max(levels.var(), least),
         "theta_location": 3 * typical,
         "m0": 0.0,

@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+from scipy.linalg import rq
 
 from bayes_gstar.hierarchical.design import Design
 from bayes_gstar.hierarchical.em import free_loglik, maximise, natural_basis
@@ -20,14 +21,22 @@ type Priors = list[tuple[Density, np.ndarray]]
 
 def fast_graph(design: Design) -> FastGraph:
     """Its one kept quantity, ``vector``, holds the parameters, with a coupled G still in its free form."""
-    layout = design.layout
-    priors = merge_alike(priors_of(design), layout)
+    layout, by_name = design.layout, priors_of(design)
+    priors = merge_alike(by_name, layout)
     data = dict(zip(("floats", "integers"), design.arrays.packed(), strict=True))
-    data["centre"], data["root"] = _whitening(design, priors)
+    data["centre"], data["root"], mode = _whitening(design, priors)
+    intercept = by_name["intercept"]
+    if layout.stationary and layout.states == 1 and not np.ptp(design.loadings) and np.isinf(intercept.support).all():
+        data["stretch"] = _stretch_constants(design, intercept, mode, data["root"][0, 0] ** 2)
     for density, _ in priors:
         data |= density.data
-    coupling = (len(layout.terms), layout.states) if layout.coupled else None
-    key = ("hierarchical", coupling, *((density.signature, *entries.tolist()) for density, entries in priors))
+    coupling = layout.states if layout.coupled else None
+    key = (
+        "hierarchical",
+        len(layout.terms),
+        coupling,
+        *((density.signature, *entries.tolist()) for density, entries in priors),
+    )
     return FastGraph(key, layout.size, data, partial(_write, layout, priors))
 
 
@@ -40,10 +49,17 @@ def _write(layout: Layout, priors: Priors, u: Any, data: Mapping[str, Any]) -> t
     free, logp, parts, start = (data["centre"] + data["root"] @ u)[order], 0.0, [], 0
     for density, entries in priors:
         value, log_jacobian = density.constrain(free[start : start + len(entries)])
-        logp += density.logp(value, data) + log_jacobian
+        logp += log_jacobian
         parts.append(value)
         start += len(entries)
-    vector = bounded = pt.concatenate(parts)[np.argsort(order)]
+    bounded = pt.concatenate(parts)[np.argsort(order)]
+    if "stretch" in data:
+        at = layout.slices["G"].start
+        stretch = _intercept_variance(bounded[at], bounded[at + 1], data["stretch"]) ** 0.5 / abs(data["root"][0, 0])
+        bounded = bounded[0].inc((stretch - 1) * data["root"][0, 0] * u[0])
+        logp += pt.log(stretch)
+    logp += sum(density.logp(bounded[entries], data) for density, entries in priors)
+    vector = bounded
     if layout.coupled:
         at, p = layout.slices, layout.states
         G = stable_transition(bounded[at["G"]].reshape((p, p)), bounded[at["sigma2_eta"]], pt)
@@ -52,10 +68,32 @@ def _write(layout: Layout, priors: Priors, u: Any, data: Mapping[str, Any]) -> t
     return logp, {"vector": bounded}
 
 
-def _whitening(design: Design, priors: Priors) -> tuple[np.ndarray, np.ndarray]:
-    """The posterior's mode in unconstrained coordinates, and a root of its inverse curvature there.
+def _intercept_variance(G: Any, eta: Any, constants: Any) -> Any:
+    """Roughly, the intercept's posterior variance given the other parameters.
+
+    The nearer G is to 1, the less the intercept can be told from the state's own mean. Sampled on one scale
+    that is a funnel, so the graph stretches the intercept's coordinate by this.
+    """
+    steps, power, noise, prior_precision = (constants[i] for i in range(4))
+    of_state = power * eta / (steps * (1 - G) ** 2 + 1 - G**2)
+    return 1 / (prior_precision + 1 / (noise + of_state))
+
+
+def _stretch_constants(design: Design, prior: Density, mode: np.ndarray, variance: float) -> np.ndarray:
+    """Those with which `_intercept_variance` is about `variance` at the mode."""
+    at, prior_sd = design.layout.slices["G"].start, np.ptp([prior.quantile(0.16), prior.quantile(0.84)]) / 2
+    constants = np.array([len(design.z) - 1, design.loadings[0, 0] ** 2, 0, 0])
+    of_state = _intercept_variance(mode[at], mode[at + 1], constants)
+    without_prior = 1 / max(1 / variance - prior_sd**-2, 0.01 / variance)
+    constants[2:] = max(without_prior - of_state, 0), prior_sd**-2
+    return constants
+
+
+def _whitening(design: Design, priors: Priors) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The posterior's mode in unconstrained coordinates, a root of its inverse curvature, and the mode itself.
 
     The likelihood's own curvature would not do: it vanishes at a variance of zero, and ignores the priors.
+    The root is upper triangular, so that its first coordinate moves the intercept alone.
     """
     layout, arrays = design.layout, design.arrays
     start = Coordinates(layout).decouple(maximise(arrays, layout, max_iter=30, tolerance=0.1).vector)
@@ -84,4 +122,4 @@ def _whitening(design: Design, priors: Priors) -> tuple[np.ndarray, np.ndarray]:
             if step.promised < 0.01 or not moved:
                 break
         bends, axes = principal_axes(curvature(objective, point, basis), flattest=0.1)
-    return point, basis @ axes / np.sqrt(bends)
+    return point, np.ascontiguousarray(rq(basis @ axes / np.sqrt(bends))[0]), coordinates.bounded(point)[0]

@@ -41,9 +41,9 @@ def _states(p: dict[str, Any], layout: Layout, length: int) -> Any:
     G, eta, m0 = (pt.atleast_1d(x) for x in (p["G"], p["sigma2_eta"], p.get("m0", np.zeros(layout.states))))
     dims = ("state", "time")
     if not layout.full:
-        first = pm.Normal.dist(G * m0, pt.sqrt(eta / (1 - G**2) if layout.stationary else G**2 + eta))
-        rho, sigma, start = G[:, None], pt.sqrt(eta), first[:, None]
-        return pm.AR("states", rho=rho, sigma=sigma, init_dist=start, ar_order=1, dims=dims)
+        variance = eta / (1 - G**2) if layout.stationary else G**2 + eta
+        first = pm.Normal.dist((G * m0)[:, None], pt.sqrt(variance)[:, None])
+        return pm.AR("states", rho=G[:, None], sigma=pt.sqrt(eta), init_dist=first, ar_order=1, dims=dims)
 
     # PyMC has no vector autoregression, so its density and its simulation are written out.
     spread = G @ G.T + pt.diag(eta)

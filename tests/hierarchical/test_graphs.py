@@ -113,7 +113,8 @@ def test_fixed_priors_do_not_depend_on_the_data():
     priors = dict.fromkeys(model.describe_priors(panel).index, bg.Prior("Normal", mu=0.2, sigma=0.5))
     fixed = replace(model, priors=priors)
     trees = [
-        fixed.prior_predictive(data, 20, random_seed=0) for data in (panel, panel.with_values(9 * panel.values + 4))
+        fixed.prior_predictive(data, draws=20, random_seed=0)
+        for data in (panel, panel.with_values(9 * panel.values + 4))
     ]
     assert trees[0].prior.equals(trees[1].prior)
     assert trees[0].prior_predictive.equals(trees[1].prior_predictive)
