@@ -6,9 +6,11 @@ import numpy as np
 
 from bayes_gstar.data.panel import Panel
 from bayes_gstar.errors import ModelWarning, warn
+from bayes_gstar.gstar.covariance import MAX_CORRELATED_LOCATIONS
 from bayes_gstar.gstar.maximum_likelihood import MAX_PARAMETERS
 from bayes_gstar.gstar.model import GSTAR
 from bayes_gstar.gstar.volatility import GARCH
+from bayes_gstar.workflow.auto.correlation import MOST_LOCATIONS
 from bayes_gstar.workflow.auto.noise import Noise, fit_noises, squared_correlation
 
 _CORRELATED_Z = 2.33  # one-sided, 1%
@@ -42,13 +44,14 @@ def choose_errors(model: GSTAR, errors: np.ndarray, panel: Panel, method: str) -
         return model, reasons
     if z < _CORRELATED_Z:
         return model, [*reasons, f"The locations' errors show no clear correlation (z = {z:.1f})."]
-    if places * terms <= _MOST_JOINT_COEFFICIENTS or method == "gls":
+    most = {"nuts": MOST_LOCATIONS, "ml": _MOST_JOINT_COEFFICIENTS // terms}.get(method, MAX_CORRELATED_LOCATIONS)
+    if places <= most or method == "gls":
         reason = f"The locations' errors are correlated, {typical} (z = {z:.0f}), so their covariance is estimated."
         return replace(model, errors="correlated"), [*reasons, reason]
     reasons.append(
         f"The locations' errors are correlated, {typical}, but are treated as independent, because a covariance "
-        f"for {places} locations would be slow. Intervals for totals over locations are therefore too narrow; "
-        "dataclasses.replace(fit.model, errors='correlated') is the model without this shortcut."
+        f"for {places} locations would be slow. Intervals for totals over locations are therefore too narrow. For a "
+        "total, fit the panel of those locations alone."
     )
     warn(reasons[-1], ModelWarning)
     return model, reasons
