@@ -9,13 +9,14 @@ import xarray as xr
 from bayes_gstar.errors import ModelError
 from bayes_gstar.gstar.covariance import check_correlated_size, split_covariance
 from bayes_gstar.gstar.design import Design, Problem, check_design, check_residuals, make_design
-from bayes_gstar.gstar.fast_data import fast_data
+from bayes_gstar.gstar.fast.arrays import fast_data
+from bayes_gstar.gstar.fast.graph import fast_graph, named
+from bayes_gstar.gstar.fast.whitening import uses_kronecker
 from bayes_gstar.gstar.graph import gap_names, readable_graph
 from bayes_gstar.gstar.least_squares import ols
 from bayes_gstar.gstar.parameters import Parameters, from_variables, to_dataset, to_variables
 from bayes_gstar.gstar.priors import Priors, make_priors
 from bayes_gstar.gstar.structure import Structure
-from bayes_gstar.gstar.whitening import uses_kronecker
 from bayes_gstar.inference.sampler import Sampling, as_rng, one_blas_thread, sample, sample_model
 
 type Values = dict[str, np.ndarray]
@@ -40,11 +41,10 @@ def estimate(problem: Problem, options: Sampling) -> tuple[xr.Dataset, xr.Datase
         design, priors = prepare(problem)
         _check_size(problem, design, options)
         if all(np.isinf(density.support).all() for density in priors.coefficients):
-            from bayes_gstar.gstar.fast_graph import fast_graph  # imports PyTensor
-
             arrays, n_gaps = fast_data(problem, design, priors)
-            values, stats = sample(fast_graph(structure.model, priors, structure.n_pooled, arrays), options, rng)
-            parameters, extra = _from_fast_graph(structure, _joined(values), arrays, n_gaps, rng)
+            graph, shapes = fast_graph(structure.model, priors, structure.n_pooled, arrays)
+            values, stats = sample(graph, options, rng)
+            parameters, extra = _from_fast_graph(structure, named(_joined(values)["kept"], shapes), arrays, n_gaps, rng)
         else:  # bounded coefficients cannot be whitened
             values, stats = sample_model(readable_graph(problem, priors), options, rng)
             parameters, extra = _from_readable_graph(structure, _joined(values))
@@ -80,7 +80,7 @@ def _from_fast_graph(
     errors: dict[str, Any] = {"sigma": values.get("sigma")}
     if "scatter" in values:
         errors["sigma"], errors["correlation"] = split_covariance(
-            _inverse_wishart(values.pop("scatter"), arrays["counts"].sum(), rng)
+            inverse_wishart(values.pop("scatter"), arrays["counts"].sum(), rng)
         )
     elif "precision" in values:
         errors["correlation"] = np.linalg.inv(values.pop("precision"))
@@ -101,7 +101,7 @@ def _from_readable_graph(structure: Structure, values: Values) -> tuple[Paramete
     return from_variables(structure, values), {name: values[name] for name in names if name in values}
 
 
-def _inverse_wishart(scales: np.ndarray, freedom: float, rng: np.random.Generator) -> np.ndarray:
+def inverse_wishart(scales: np.ndarray, freedom: float, rng: np.random.Generator) -> np.ndarray:
     """One draw for each scale matrix, by Bartlett's decomposition."""
     size, result = scales.shape[1], np.empty(scales.shape)
     for start in range(0, len(scales), 250):

@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+# The forms that compiled kernels know.
+NORMAL, STUDENT, LAPLACE, LOGISTIC, GAMMA, BETA, LOG_NORMAL = range(7)
+
 
 class Family(NamedTuple):
     defaults: dict[str, float | None]  # None marks a parameter that must be given
@@ -44,4 +47,23 @@ FAMILIES = {
     "Dirichlet": Family({"a": None}, ("a",)),
     # Its scale matrix is diag(sigma²), which is the prior mean when nu is the number of locations plus 2.
     "InverseWishart": Family({"nu": None, "sigma": None}, ("nu", "sigma")),
+}
+
+# Each univariate family as a form of ``prior_kernels.log_prior`` and that form's numbers a, b and c.
+KERNEL_FORMS: dict[str, Callable[..., tuple[Any, Any, Any, Any]]] = {
+    "Normal": lambda mu, sigma: (NORMAL, mu, 1 / sigma, 0),
+    "StudentT": lambda nu, mu, sigma: (STUDENT, mu, 1 / sigma, nu),
+    "Laplace": lambda mu, b: (LAPLACE, mu, 1 / b, 0),
+    "Cauchy": lambda alpha, beta: (STUDENT, alpha, 1 / beta, 1),
+    "Logistic": lambda mu, s: (LOGISTIC, mu, 1 / s, 0),
+    "Uniform": lambda lower, upper: (NORMAL, 0, 0, 0),
+    "TruncatedNormal": lambda mu, sigma, lower, upper: (NORMAL, mu, 1 / sigma, 0),
+    "HalfNormal": lambda sigma: (NORMAL, 0, 1 / sigma, 0),
+    "HalfStudentT": lambda nu, sigma: (STUDENT, 0, 1 / sigma, nu),
+    "HalfCauchy": lambda beta: (STUDENT, 0, 1 / beta, 1),
+    "Exponential": lambda lam: (GAMMA, 0, lam, 0),
+    "Gamma": lambda alpha, beta: (GAMMA, alpha - 1, beta, 0),
+    "InverseGamma": lambda alpha, beta: (GAMMA, -alpha - 1, 0, beta),
+    "LogNormal": lambda mu, sigma: (LOG_NORMAL, mu, 1 / sigma, 0),
+    "Beta": lambda alpha, beta: (BETA, alpha - 1, beta - 1, 0),
 }

@@ -26,22 +26,16 @@ def log_density(kernel: Any, parameters: Sequence[Any], data: Sequence[Any] = ()
     return _Kernel(kernel, ranks, len(parameters))(*parameters, *data)[0]
 
 
-def mapped(
-    forward: Any, backward: Any, ranks: Sequence[int], parameters: Sequence[Any], data: Sequence[Any] = ()
-) -> Any:
-    """The arrays, of the given ranks, that ``forward(*parameters, *data)`` returns.
-
-    ``backward(*cotangents, *outputs, *parameters, *data)`` returns the gradient by each parameter. Only the
-    first output has a cotangent; the others carry intermediate results to ``backward``.
-    """
-    return _Kernel(forward, tuple(ranks), len(parameters), backward)(*parameters, *data, return_list=True)[0]
+def vector_of(kernel: Any, size: int, inputs: Sequence[Any]) -> Any:
+    """The one vector that ``kernel(*inputs)`` returns. It has no gradient."""
+    return pt.specify_shape(_Kernel(kernel, (1,), 0)(*inputs), size)
 
 
 class _Kernel(Op):
-    __props__ = ("kernel", "ranks", "n_parameters", "backward")
+    __props__ = ("kernel", "ranks", "n_parameters")
 
-    def __init__(self, kernel: Any, ranks: tuple[int, ...], n_parameters: int, backward: Any = None) -> None:
-        self.kernel, self.ranks, self.n_parameters, self.backward = kernel, ranks, n_parameters, backward
+    def __init__(self, kernel: Any, ranks: tuple[int, ...], n_parameters: int) -> None:
+        self.kernel, self.ranks, self.n_parameters = kernel, ranks, n_parameters
 
     def __str__(self) -> str:
         return self.kernel.__name__
@@ -59,11 +53,7 @@ class _Kernel(Op):
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
         parameters = inputs[: self.n_parameters]
-        if self.backward is None:
-            gradients = [cotangents[0] * gradient for gradient in outputs[1:]]
-        else:
-            transposed = _Kernel(self.backward, tuple(x.ndim for x in parameters), 0)
-            gradients = transposed(cotangents[0], *outputs, *inputs, return_list=True)
+        gradients = [cotangents[0] * gradient for gradient in outputs[1:]]
         shaped = [pt.specify_shape(g, x.type.shape) for g, x in zip(gradients, parameters, strict=True)]
         return [*shaped, *(DisconnectedType()() for _ in inputs[self.n_parameters :])]
 

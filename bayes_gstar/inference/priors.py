@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_gstar.data.places import match_labels
 from bayes_gstar.errors import ModelError, check_choice, did_you_mean, some
-from bayes_gstar.inference.families import FAMILIES
+from bayes_gstar.inference.families import FAMILIES, KERNEL_FORMS
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -184,6 +184,12 @@ class Density:
         return pm.Truncated(name or self.name, family.dist(**arrays), lower=lower, upper=upper, dims=dims)
 
     # In a fast graph, where the numbers are data that can be swapped.
+
+    @property
+    def rows(self) -> np.ndarray:
+        """A row for each number, as ``prior_kernels`` reads them."""
+        columns = (*KERNEL_FORMS[self.distribution](**self.arrays), *self.support)
+        return np.column_stack([np.broadcast_to(column, self.shape).ravel() for column in columns]).astype(float)
 
     @property
     def signature(self) -> tuple[Any, ...]:

@@ -23,7 +23,7 @@ class Approximation:
     coefficients: np.ndarray  # (term, location)
     errors: np.ndarray  # variances, or the covariance matrix
     # How standard normal values become deviations: "blocks" (term, term, location), "dense", or the three factors
-    # "left", "scale" and "right". Under partial pooling it is "dense" or nothing, and acts before ``kernels.pooled``.
+    # "left", "scale" and "right". Under partial pooling it is "dense" or nothing, and acts before ``pooled``.
     mixing: dict[str, np.ndarray]
     pooling: dict[str, np.ndarray] = field(default_factory=dict)
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from bayes_gstar.gstar.covariance import split_covariance
 from bayes_gstar.gstar.design import Design, Problem, make_design
+from bayes_gstar.gstar.fast.whitening import approximate
 from bayes_gstar.gstar.gaps import Gaps, gap_count
+from bayes_gstar.gstar.options import Options
 from bayes_gstar.gstar.priors import Priors, wishart_parameters
-from bayes_gstar.gstar.whitening import approximate
 
 type Arrays = dict[str, np.ndarray]
 
@@ -24,7 +25,7 @@ def fast_data(problem: Problem, design: Design, priors: Priors) -> FastData:
     reference, joint = approximation.coefficients * priors.units, model.errors == "correlated"
     sigma, correlation = split_covariance(approximation.errors) if joint else (np.sqrt(approximation.errors), None)
     arrays = approximation.mixing | approximation.pooling
-    arrays["coefficients"] = np.stack([reference, priors.units, design.centre, *_normal_priors(priors)])
+    arrays["coefficients"] = np.stack([reference, priors.units, design.centre])
 
     n_gaps, (terms, locations, times) = int(np.isnan(problem.z).sum()), design.x.shape
     # Rows are explicit where no sums of squares exist, or where they are the cheaper of the two.
@@ -41,8 +42,7 @@ def fast_data(problem: Problem, design: Design, priors: Priors) -> FastData:
         arrays |= _gap_arrays(gaps, conditional.mean, conditional.root)
 
     residuals = design.residuals(reference)
-    if n_gaps or explicit.any():
-        arrays |= {"x": design.x[:, :, explicit], "base": residuals[:, explicit], "links": links, "weights": weights}
+    arrays |= {"x": design.x[:, :, explicit], "base": residuals[:, explicit], "links": links, "weights": weights}
     if joint:
         freedom, scale = wishart_parameters(priors.errors)
         arrays["counts"] = np.array([times, freedom], float)
@@ -53,7 +53,7 @@ def fast_data(problem: Problem, design: Design, priors: Priors) -> FastData:
     if model._gaussian and joint:
         stacked = x[: terms * (not explicit.all())].reshape(terms * locations * (not explicit.all()), rest.shape[1])
         kept = len(stacked) // locations
-        arrays["cross"] = (stacked @ stacked.T).reshape(kept, locations, kept, locations)
+        arrays["cross"] = (stacked @ stacked.T).reshape(kept * locations, kept, locations)
         arrays |= {"moments": (stacked @ rest.T).reshape(kept, locations, locations), "squares": scale + rest @ rest.T}
     elif model._gaussian:
         by_location = x.swapaxes(0, 1)
@@ -66,40 +66,26 @@ def fast_data(problem: Problem, design: Design, priors: Priors) -> FastData:
                 "wishart": np.linalg.cholesky(np.linalg.inv(scale + residuals @ residuals.T)),
                 "sigma": np.stack([np.diag(scale), sigma]),
             }
-    if priors.volatility:
-        arrays["shares"] = np.array(priors.volatility.parameters["a"])
-    arrays |= _prior_arrays(priors, approximation.pooling)
+    arrays |= _prior_arrays(model, priors, approximation.pooling)
     return FastData({name: np.ascontiguousarray(x) for name, x in arrays.items()}, n_gaps)
 
 
-def _prior_arrays(priors: Priors, pooling: Arrays) -> Arrays:
-    """Priors of the default families are merged, which keeps the graph small; the others have a term each."""
-    arrays, separate = {}, [x for x in priors.coefficients if x.distribution != "Normal"]
+def _prior_arrays(model: Options, priors: Priors, pooling: Arrays) -> Arrays:
+    arrays = {"coefficient_priors": np.concatenate([density.rows for density in priors.coefficients])}
+    if priors.errors.univariate:
+        arrays["sigma_priors"] = priors.errors.rows
     if priors.spreads:
-        typical = pooling["spread"][0]
-        arrays["spread_centre"] = np.array([x.unconstrain(sd) for x, sd in zip(priors.spreads, typical, strict=True)])
-        if all(x.distribution == "HalfNormal" for x in priors.spreads):
-            arrays["spread_scale"] = np.array([x.arrays["sigma"] for x in priors.spreads])
-        else:
-            separate += priors.spreads
+        centres = [density.unconstrain(sd) for density, sd in zip(priors.spreads, pooling["spread"][0], strict=True)]
+        arrays["spread"] = np.vstack([pooling["spread"], centres])
+        arrays["spread_priors"] = np.concatenate([density.rows for density in priors.spreads])
     if priors.nu:
-        arrays["nu_centre"] = priors.nu.unconstrain(np.array([8.0]))
-    for density in (*separate, priors.errors, priors.nu):
-        arrays |= density.data if density and density.univariate else {}
+        arrays |= {"nu_centre": priors.nu.unconstrain(np.array([8.0])), "nu_priors": priors.nu.rows}
+    if priors.volatility and model.volatility:
+        # In the order in which the stick is broken, above where each break is centred.
+        p, q, shares = model.volatility.p, model.volatility.q, priors.volatility.parameters["a"]
+        centres = [0.5 - np.log(max(p, 1))] * p + [-0.5 - np.log(q)] * q + [0]
+        arrays["shares"] = np.array([[*shares[q:-1], *shares[:q], shares[-1]], centres])
     return arrays
-
-
-def _normal_priors(priors: Priors) -> tuple[np.ndarray, np.ndarray]:
-    """Means and precisions of all normal priors on coefficients, so that the graph has one term for them all.
-
-    A pooled term's prior is on one number, and is split evenly over the locations.
-    """
-    mean, precision = np.zeros((2, *priors.units.shape))
-    for j, density in enumerate(priors.coefficients):
-        if density.distribution == "Normal":
-            copies = 1 if density.shape else mean.shape[1]
-            mean[j], precision[j] = density.arrays["mu"], 1 / (copies * density.arrays["sigma"] ** 2)
-    return mean, precision
 
 
 def _gap_arrays(gaps: Gaps, mean: np.ndarray, root: np.ndarray) -> Arrays:

@@ -1,0 +1,25 @@
+"""Log densities written as Numba kernels, compiled once per machine whatever the model's size.
+
+Numba copies a callee into every function that calls it, and optimises it again; inside a PyMC graph that
+takes most of a minute for each new graph. So a kernel is compiled as a C function, and graphs hold its name.
+"""
+
+import hashlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+type Array = np.ndarray
+
+# For the parts of a kernel, which Python never calls and which are cached with it.
+inner: Any = njit(
+    error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"}, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
+
+
+def fingerprint(files: Iterable[Path]) -> int:
+    """Numba's cache watches one file. A kernel that closes over this is rebuilt when any of them changes."""
+    return int(hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()[:12], 16)
