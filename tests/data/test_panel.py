@@ -57,6 +57,16 @@ def test_the_panel_and_the_users_frame_do_not_touch(wide):
         panel.values[0, 0] = 5
 
 
+def test_long_frames_locations_and_covariates_are_left_as_they_were(wide, long):
+    sites = pd.DataFrame({"location": ["M ", "a", "z"], "Longitude": ["1", "2", "3"], "Latitude": 0})
+    long = long.set_index("city")
+    before = [frame.copy() for frame in (wide, long, sites)]
+    bg.Panel.from_frame(long, location="city", locations=sites)
+    bg.Panel.from_frame(wide, covariates={"c": wide}, locations=sites)
+    for frame, copy in zip((wide, long, sites), before, strict=True):
+        pd.testing.assert_frame_equal(frame, copy)
+
+
 def test_split_select_and_extend(wide):
     panel = bg.Panel.from_frame(wide)
     train, test = panel.split(1)

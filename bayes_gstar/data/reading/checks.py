@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from unicodedata import normalize
 
 import numpy as np
 
@@ -22,8 +21,10 @@ def real_locations(labels: Sequence[str], grid: np.ndarray, closing: set[int], l
             i -= 1
         others = ~(total | empty) & (np.arange(len(labels)) != i)
         provinces = [j for j in np.flatnonzero(~total).tolist() if words.is_province(labels[j])]
-        if words.plain(labels[i]) in words.NATION:
+        if words.is_nation(labels[i]):
             total[i] = not among_countries
+        elif words.names_a_sum(labels[i]):  # unless it is how all are named, as in 'Jumlah Garut'
+            total[i] = not any(words.names_a_sum(labels[j]) for j in np.flatnonzero(others) if j not in closing)
         elif provinces == [i] and others.sum() > 1 and not empty[i]:
             total[i] = _is_sum(grid[:, i], grid[:, others])
             if not total[i]:
@@ -32,7 +33,10 @@ def real_locations(labels: Sequence[str], grid: np.ndarray, closing: set[int], l
                     "their total or average, leave it out."
                 )
     if sum(map(words.is_province, labels)) > len(labels) / 2:
-        total |= [words.plain(label) in words.NATION for label in labels]
+        total |= [words.is_nation(label) for label in labels]
+    nations = [label for label, gone in zip(labels, total | empty, strict=True) if words.is_nation(label) and not gone]
+    if nations and len(labels) > 1 and not among_countries:
+        log.notice(f"{some(nations)} was kept as a location. If it is the others' total or average, leave it out.")
     if (total | empty).all():
         return ~empty
     if total.any():
@@ -75,7 +79,7 @@ def check_labels(labels: Sequence[str], grid: np.ndarray, log: Log) -> None:
         if key and len(names) > 1:
             log.notice(f"{some(names)} were read as different locations. If they are one, spell them alike.")
     counts = (~np.isnan(grid)).sum(axis=0)
-    if (thin := counts <= len(grid) / 2).any():
+    if (thin := counts <= (~np.isnan(grid)).any(axis=1).sum() / 2).any():
         log.notice(
             f"Location {some(np.array(labels)[thin])} has values at no more than {counts[thin].max()} of the "
             f"{len(grid)} times. Check that each place has the same name throughout."

@@ -61,6 +61,7 @@ class _Sorter:
         self.counters: list[int] = []  # row numbers
         self.samples = self._sample()
         self.has_degrees = {"lon", "lat"} <= set(map(words.coordinate_role, table.names.values()))
+        self._has_named_time = any(map(words.time_role, table.names.values()))
         asked = (options.value or "", *options.covariates)
         self.asked = {find_column(table, name) for name in asked}
 
@@ -94,6 +95,7 @@ class _Sorter:
         self._find_time_rows()
         if not found.times and not found.time_rows:
             self._find_steps()
+        self._find_counter()
         self._choose_variable()
         if found.location is None:
             self._choose_location()
@@ -147,7 +149,8 @@ class _Sorter:
     def _time_role(self, column: int, whole: float) -> str | None:
         name, sample = self.name(column), self.samples[column]
         role = words.time_role(name)
-        if not sample:
+        sample = [text for text in sample if not words.is_summary(text)] if role else sample
+        if not sample or (role is None and words.is_place_header(name) and self._has_named_time):
             return None
         if _share(sample, parse_stamp) > (0.3 if role else 0.6):
             return role or "time"
@@ -232,7 +235,7 @@ class _Sorter:
         if any(s and (s.unordered or s.day) and (s.year or s.unordered) for s in stamps):
             return not all(":" in label for label in labels)
         return (has_year or has_steps) and all(
-            label.isdigit() or getattr(parse_stamp(label), "year", None) for label in labels
+            label.isdigit() or is_year(label) or getattr(parse_stamp(label), "year", None) for label in labels
         )
 
     def _counted_role(self, i: int, labels: list[str]) -> str | None:
@@ -280,6 +283,16 @@ class _Sorter:
                     found.times[column] = "time"
                     found.values.remove(column)
 
+    def _find_counter(self) -> None:
+        """Whatever its name, a column to the left of the times that only counts the rows is no location."""
+        found, column = self.found, min(self.samples)
+        if column in found.values[:-1] and column not in self.asked and found.times:
+            texts, rows = self.table.column(column).text, len(self.table.body)
+            first = texts[0].as_py()
+            if first in ("0", "1") and texts.to_pylist() == [str(int(first) + i) for i in range(rows)]:
+                found.values.remove(column)
+                self.counters.append(column)
+
     def _choose_variable(self) -> None:
         value = words.name_key(self.options.value)
         for column in self.texts:
@@ -305,7 +318,8 @@ class _Sorter:
             if count > 1 and not repeats and len(found.values) > 1 and not found.time_rows:
                 continue
             is_words = _share(sample, re.compile(r".*[^\W\d]").match) > 0.5
-            ranks[column] = (is_named and count > 1, count, is_words, not words.is_code_header(name), -column)
+            is_code = words.is_code_header(name) or words.plain(name) in words.ROW_NUMBER
+            ranks[column] = (is_named and count > 1, count, is_words, not is_code, -column)
         if not ranks and repeats and found.times:
             ranks = {column: (False, 0, False, False, 0) for column in self.counters if self._repeats(column)}
         if ranks:

@@ -1,6 +1,7 @@
 """From a table to its layout."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -26,6 +27,7 @@ def read_layout(table: Table, options: Options, log: Log, alone: bool) -> Layout
     table = _without_summary_rows(table, found, log)
     has_other_key = found.location is not None or found.variable is not None or len(found.times) > 1
     down = [TimeCells(table.column(column), role, log, has_other_key) for column, role in found.times.items()]
+    _check_agreement(down)
     across = [TimeCells(heading(table, i, found.values), role, log) for i, role in found.time_rows.items()]
     layout = Layout(table, read_station(table.sheet, table.above), down, across, {})
     layout.stated = _missing_parts(layout, found, log, alone)
@@ -40,6 +42,22 @@ def read_layout(table: Table, options: Options, log: Log, alone: bool) -> Layout
     return layout
 
 
+def _check_agreement(columns: list[TimeCells]) -> None:
+    """Tables that stand side by side, each with its own times, can be read as one only if the times are the same."""
+    for one, other in combinations(columns, 2):
+        orders = one.readings.keys() & other.readings.keys()
+        if one.role == other.role and one.gives == other.gives != {"step"} and orders:
+            a, b = (column.readings[min(orders, key=str)] for column in (one, other))
+            differs = np.any([a[part][one.codes] != b[part][other.codes] for part in a], axis=0)
+            if differs.any():
+                row = int(np.argmax(differs))
+                raise other.cells.error(
+                    row,
+                    f"differs from {one.texts[one.codes[row]]!r} in the same row. Keep one column of times, or put "
+                    "each table on a sheet of its own.",
+                )
+
+
 def _without_summary_rows(table: Table, found: Columns, log: Log) -> Table:
     """Drop totals, and rows that have neither a key nor a value."""
     total, keyless = np.zeros(len(table.body), bool), np.ones(len(table.body), bool)
@@ -48,7 +66,7 @@ def _without_summary_rows(table: Table, found: Columns, log: Log) -> Table:
         is_time = column in found.times
         keyless &= np.array([text.lower() in words.GAPS if is_time else not text for text in texts])[codes]
         if is_time:
-            total |= np.array([text[:1].isalpha() and words.is_total(text) for text in texts])[codes]
+            total |= np.array([text[:1].isalpha() and words.is_summary(text) for text in texts])[codes]
     keep = ~total
     for i in np.flatnonzero(keyless) if found.times or found.location is not None else ():
         row = table.sheet.row(table.body[i])

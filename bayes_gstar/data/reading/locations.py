@@ -91,7 +91,7 @@ def read_locations(source: Any, labels: Sequence[str], options: Options, log: Lo
         places = read_places(columns, own, log)
     except DataError:
         places = read_places(columns, options, log)
-    log.note(f"Coordinates are from {sheet}.")
+    log.note(f"Coordinates are from {sheet.path.name!r}" + (f", sheet {sheet.tab!r}." if sheet.tab else "."))
     return pd.DataFrame(places | texts, index=list(labels))
 
 

@@ -110,13 +110,13 @@ def _period(text: str) -> dict[str, int]:
 def source_name(sheet: Sheet, times: np.ndarray, use_tab: bool) -> str:
     """A location's name from its sheet, file or folder, less the period that the table covers."""
     for name in (sheet.tab if use_tab else None, sheet.path.stem):
-        name = _without_period(name or "", times)
+        name = without_period(name or "", times)
         if name and not (name == sheet.tab and re.fullmatch(r"(?i)(sheet|lembar) ?\d*", name)):
             return name
     return sheet.path.resolve().parent.name
 
 
-def _without_period(name: str, times: np.ndarray) -> str:
+def without_period(name: str, times: np.ndarray) -> str:
     if times.dtype.kind != "M":
         return name
     ends = np.array([times.min(), times.max()]).astype("datetime64[M]").astype(np.int64)

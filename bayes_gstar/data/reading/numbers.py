@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from bayes_gstar.data.reading.cells import Cells, as_text, matches
 from bayes_gstar.data.reading.options import Log, Options
-from bayes_gstar.data.reading.words import GAPS
+from bayes_gstar.data.reading.words import GAPS, INDONESIAN, plain
 
 _OTHER = {".": ",", ",": "."}
 _NAMES = {".": "point", ",": "comma"}
@@ -88,7 +88,20 @@ class Numbers:
         values[coded] = np.nan
         if self.open.any() and self.options.decimal_mark is None:
             self._check_thousands(values, comma)
+        if comma.any() and self.cells.typed.any():
+            self._check_half_converted()
         return values.reshape(self.cells.shape)
+
+    def _check_half_converted(self) -> None:
+        """A spreadsheet set to English leaves 1.250.000 as text, but turns 950.125 into a number below a thousand."""
+        millions = ~self.cells.typed & matches(self.text, r"-?\d{1,3}(\.\d{3}){2,}$")
+        small = self.cells.typed & matches(self.text, r"-?[1-9]\d{0,2}\.\d{1,3}$")
+        if millions.any() and small.any():
+            raise self.cells.error(
+                int(np.argmax(small)),
+                f"is stored as a decimal, beside the text {self.text[int(np.argmax(millions))].as_py()!r}. The "
+                "spreadsheet may have taken a thousands point for a decimal point: import the data again as text.",
+            )
 
     def _comma_columns(self, around: set[str]) -> np.ndarray:
         point, comma = self.proves["."].sum(axis=0), self.proves[","].sum(axis=0)
@@ -106,7 +119,11 @@ class Numbers:
         mark = next(iter(around)) if len(around) == 1 else None
         if not around and self._is_plain_decimal():
             mark = "."
-            self.log.note("Every number has three digits after its point, which was read as a decimal point.")
+            line = "Every number has three digits after its point, which was read as a decimal point."
+            if INDONESIAN & {word for name in self.cells.names.values() for word in plain(name).split()}:
+                self.log.notice(f"{line} If it groups thousands, pass thousands='.'.")
+            else:
+                self.log.note(line)
         if mark is None:
             raise self._ambiguous(int(np.argmax(unsettled)))
         return np.where(point + comma == 0, mark == ",", is_comma)

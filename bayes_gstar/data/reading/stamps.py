@@ -11,6 +11,8 @@ _CLOCK = re.compile(
     r"(?:^|[ ,]+|(?<=\d)t)(\d{1,2})(?::|(?<= \d\d)\.(?=\d\d(?:\.\d\d)?$))(\d\d)(?:[:.](\d\d)(?:\.\d+)?)?"
     r" ?([ap]m)? ?(z|utc|gmt|wib|wita|wit|[+-]\d\d(?::?\d\d)?)?$"
 )
+# With R's or FAO's prefix, a footnote mark (BPS: r revised, x provisional), or the World Bank's suffix.
+YEAR = re.compile(r"[XY]?((?:1[89]|2[01])\d\d)(?:\.0+|(?: ?(?:\*+|x{1,3}|[rep¹²³])| \d(?=\)))?\)?| \[YR\d{4}\])")
 _QUARTER = {"q", "qtr", "quarter", "k", "kuartal", "tw", "trw", "triwulan", "triw"}
 _HALF = {"h", "s", "sem", "semester"}
 _WEEK = {"w", "week", "minggu"}
@@ -30,7 +32,7 @@ class Stamp(NamedTuple):
 
 
 def is_year(text: str) -> bool:
-    return re.fullmatch(r"(1[89]|2[01])\d\d(\.0+)?\**\)?", text) is not None
+    return YEAR.fullmatch(text) is not None
 
 
 def full_year(year: int) -> int:
@@ -40,7 +42,7 @@ def full_year(year: int) -> int:
 @lru_cache(maxsize=4096)
 def parse_stamp(text: str) -> Stamp | None:
     """None unless the text is a date, a month, a quarter or a clock time. Bare numbers are not judged here."""
-    if len(text) > 50 or text.replace(".", "", 1).isdecimal():
+    if len(text) > 50 or text.replace(".", "", 1).isdecimal() or is_year(text):
         return None
     if numeric := re.fullmatch(r"([0-9]{1,2})[-/.]([0-9]{1,2})[-/.]([0-9]{4})", text):  # common, so quick
         return Stamp(unordered=(int(numeric[1]), int(numeric[2]), int(numeric[3])))
@@ -83,7 +85,8 @@ def _parse_day(text: str) -> Stamp | None:
     months = [MONTHS[word] for word in words if word in MONTHS]
     if len(months) == 1 and set(words) & _HALF:  # Semester 1 (Maret)
         return Stamp(year, months[0])
-    if len(months) == len(words) == 1:
+    is_quarter = len(months) == 2 and months[0] % 3 == 1 and months[1] == months[0] + 2  # Jan-Mar
+    if len(months) == len(words) and (len(set(months)) == 1 or is_quarter):  # also Maret/March
         return _named_month(months[0], year, small)
     small += [ROMAN[word] for word in words if word in ROMAN]
     kinds = {word for word in words if word not in ROMAN}

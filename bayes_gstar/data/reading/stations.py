@@ -1,5 +1,6 @@
 """The locations of all tables together: their names, their order and their coordinates."""
 
+import re
 from pathlib import Path
 from unicodedata import normalize
 
@@ -7,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_gstar.data.reading.assemble import Observations
+from bayes_gstar.data.reading.cells import Sheet
 from bayes_gstar.data.reading.layout import Layout
-from bayes_gstar.data.reading.margins import source_name
+from bayes_gstar.data.reading.margins import source_name, without_period
 from bayes_gstar.data.reading.options import Log
 from bayes_gstar.data.reading.words import name_key
 
@@ -26,6 +28,8 @@ def name_stations(pieces: list[Observations], log: Log) -> None:
     paths = {piece.layout.table.sheet.path.resolve() for piece in unnamed}
     if len(set(names)) == 1 and len({path.parent for path in paths}) > 1 and _overlap(unnamed):
         names = [piece.layout.table.sheet.path.resolve().parent.name for piece in unnamed]
+    names = _without_copy_numbers(names, unnamed)
+    titled = _titled_sheets(unnamed)
     # A lone column is named after its location, unless tables of the same times all call it the same.
     alike: dict[str, list[Observations]] = {}
     for piece in unnamed:
@@ -36,11 +40,37 @@ def name_stations(pieces: list[Observations], log: Log) -> None:
         layout, source = piece.layout, "the name of the file or sheet"
         if layout.station.name:
             name, source = layout.station.name, "the lines above the table"
+        elif layout.table.sheet in titled:
+            name, source = without_period(layout.table.above[-1], piece.times), "its title"
         elif layout.only_header and not headers_are_variables:
             name, source = layout.only_header, "the column's name"
             layout.variables[0].name = None
         layout.labels = [normalize("NFC", name)]
         log.note(f"Each table is one location, named by {source}.")
+
+
+def _without_copy_numbers(names: list[str], pieces: list[Observations]) -> list[str]:
+    """A browser saves a second download as 'Garut (1)'. At the same coordinates, that is Garut."""
+    stems = [re.sub(r" ?\(\d+\)$", "", name) for name in names]
+    points: dict[str, set[tuple[float | None, float | None]]] = {}
+    for stem, piece in zip(stems, pieces, strict=True):
+        place = piece.layout.station.place
+        points.setdefault(stem, set()).add((place.get("lon"), place.get("lat")))
+    same = {stem for stem, found in points.items() if len(found) == 1 and (None, None) not in found}
+    return [stem if stem in same else name for stem, name in zip(stems, names, strict=True)]
+
+
+def _titled_sheets(pieces: list[Observations]) -> set[Sheet]:
+    """The sheets in which tables of the same times stand under each other, told apart by their titles alone."""
+    stacks: dict[Sheet, list[Observations]] = {}
+    for piece in pieces:
+        stacks.setdefault(piece.layout.table.sheet, []).append(piece)
+    return {
+        sheet
+        for sheet, stack in stacks.items()
+        if len(stack) > 1 and all(piece.layout.table.above for piece in stack) and _overlap(stack)
+        if not any(piece.layout.only_header or piece.layout.station.name for piece in stack)
+    }
 
 
 def _overlap(pieces: list[Observations]) -> bool:

@@ -27,7 +27,7 @@ Row = dict[int, str]
 TOTALS_LEFT_OUT = "Rows of totals or averages were left out."
 _HEAD = 300  # the header is looked for in this many rows
 _NOTE = re.compile(r"(?i)(sumber|source|catatan|notes?|keterangan|ket|diakses|exported|updated|created)\b[^:]{0,25}:")
-_NUMBER = re.compile(NUMBER_LIKE + r"[^\s:]*( \S{1,4})*$")
+_NUMBER = re.compile(NUMBER_LIKE + r"[^\s:]*( \S{1,4})*(?:(?<= \d{3})[.,]\d+)?$")
 
 
 class NoTableError(DataError):

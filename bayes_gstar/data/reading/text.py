@@ -5,7 +5,6 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable
 from itertools import chain, islice
 from pathlib import Path
 

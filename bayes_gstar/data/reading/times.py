@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from bayes_gstar.data.reading.cells import Cells, as_text, matches
 from bayes_gstar.data.reading.options import Log
-from bayes_gstar.data.reading.stamps import Stamp, full_year, parse_stamp
+from bayes_gstar.data.reading.stamps import YEAR, Stamp, full_year, parse_stamp
 from bayes_gstar.data.reading.words import ROMAN
 
 Parts = dict[str, np.ndarray]
@@ -51,15 +51,43 @@ class TimeCells:
             raise self.error(self.texts.index(""), "should hold a time. Fill it in, or delete the row.")
         if self.cells.sheet.kind != "workbook" and (iso := _iso_times(self.texts)) is not None:
             return {None: iso}
+        if (numbered := self._numbered_quarters()) is not None:
+            return {None: numbered}
         stamps = [parse_stamp(text) for text in self.texts]
         if not any(stamps) and (numbers := self._whole_numbers()) is not None:
             self.is_counted = True
             return {None: numbers}
         stamps = [stamp or self._number_among(text) for stamp, text in zip(stamps, self.texts, strict=True)]
         self._check_alike(stamps)
+        self._check_lost_years(stamps)
         if any(stamp.unordered for stamp in stamps if stamp) or self._swappable(stamps):
             return self._both_ways(stamps)
         return {None: self._checked(_as_parts(stamps))}
+
+    def _numbered_quarters(self) -> Parts | None:
+        """2020-1 to 2020-4, and then 2021-1, are not the first four months of each year unless the header says so."""
+        if self.role == "month" or not all(re.fullmatch(r"\d{4}[-/.: ][1-4]", text) for text in self.texts):
+            return None
+        year, number = np.array([(int(text[:4]), int(text[5])) for text in self.texts]).T
+        if self.role in _MONTHS_IN:
+            return self._checked({"year": year, self.role: number})
+        if year.min() < year.max():
+            raise self.error(
+                0, "may count months, quarters or half-years. Head the column 'Month', 'Quarter' or 'Semester'."
+            )
+        return None
+
+    def _check_lost_years(self, stamps: Sequence[Stamp | None]) -> None:
+        """Excel takes a typed Jan-20 for 20 January of the current year, so the day goes up after each December."""
+        dates = [(s.year, s.month, s.day) for s in stamps if s and s.year and s.month and s.day]
+        if len(dates) == len(stamps) > 12:
+            year, month, day = np.array(dates).T
+            if np.ptp(year) == 0 and day.max() > 12 and (np.abs(np.diff(12 * day + month)) == 1).all():
+                raise self.error(
+                    0,
+                    f"looks like month {month[0]} of {full_year(day[0])}, which a spreadsheet took for a day. Type the "
+                    "times again with four-digit years.",
+                )
 
     def _whole_numbers(self) -> Parts | None:
         found = [_WHOLE.fullmatch(self._respelt(text)) for text in self.texts]
@@ -86,6 +114,8 @@ class TimeCells:
         """Roman numerals, and whole numbers that a spreadsheet's number format has dressed up."""
         if self.role == "year" and re.fullmatch(r"[12][., ]\d{3}", text):
             return text[0] + text[2:]
+        if year := YEAR.fullmatch(text):
+            return year[1]
         if re.fullmatch(r"\d(\.\d+)?[eE]\+?0?\d", text):
             return str(float(text))
         return str(ROMAN.get(text.lower(), text))

@@ -79,7 +79,13 @@ TOTALS = _words(
     "total totals grand_total subtotal jumlah jml jumlah_total sum tahunan setahun annual ann yearly "
     "rata_rata rata2 rerata rataan average avg mean min max maks minimum maximum maksimum"
 )
-NATION = _words("indonesia nasional national")
+_STATISTICS = _words(
+    "median modus sd std stdev stddev std_dev st_dev standar_deviasi standard_deviation simpangan_baku variance "
+    "varians count hari_hujan hh rain_days rainy_days tertinggi terendah highest lowest"
+)
+_SUMS = _words("total jumlah gabungan rata rerata average seluruh")
+INDONESIAN = _words("tanggal tgl waktu periode tahun bulan triwulan provinsi kabupaten kota wilayah lokasi stasiun")
+_NATION = _words("indonesia nasional national")
 COUNTRIES = _words(
     "malaysia singapore singapura thailand philippines filipina vietnam viet_nam brunei brunei_darussalam "
     "cambodia kamboja laos myanmar timor_leste china tiongkok japan jepang india korea australia brazil "
@@ -148,6 +154,22 @@ def is_total(label: str) -> bool:
     halves = [re.sub(r" ?\b(19|20)\d\d\b ?", "", plain(half)) for half in label.split("/")]
     words = halves[0].split()
     return all(half in TOTALS for half in halves) or (len(words) > 1 and set(words) <= TOTALS)
+
+
+def is_summary(label: str) -> bool:
+    """What stands in the column of times beside a row of statistics: 'Std Dev', 'Jumlah Hari Hujan'."""
+    return is_total(label) or plain(label) in _STATISTICS or (label[:1].isalpha() and names_a_sum(label))
+
+
+def names_a_sum(label: str) -> bool:
+    """As in 'Total Jawa Barat' or 'Gabungan 90 Kota'."""
+    return plain(label).partition(" ")[0] in _SUMS
+
+
+def is_nation(label: str) -> bool:
+    """Also with a code, a footnote or a translation."""
+    words = {word for word in plain(label).split() if not word.isnumeric()}
+    return bool(words) and words <= _NATION
 
 
 def is_province(label: str) -> bool:

@@ -99,7 +99,7 @@ def bmkg(name, month, lat, split=False):
     rows += [fact("Elevasi", "207 Meter"), [], ["TANGGAL", "TN", "RR", "DDD_CAR"]]
     for day in pd.date_range(f"2021-{month}", periods=pd.Period(f"2021-{month}").days_in_month):
         rain = {4: 8888, 5: "9999", 6: "-", 7: None}.get(
-            day.day, f"{day.day_of_year},5" if split else day.dayofyear + 0.5
+            day.day, f"{day.day_of_year},5" if split else day.day_of_year + 0.5
         )
         rows.append([f"{day:%d-%m-%Y}", 22, rain, "W "])
     legend = ["8888: data tidak terukur", "9999: Tidak Ada Data (tidak dilakukan pengukuran)", "RR: Curah hujan (mm)"]
