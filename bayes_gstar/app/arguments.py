@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
 from typing import Annotated, Any
@@ -21,8 +22,10 @@ def _model(text: str, metavar: str) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel="Model")
 
 
-def _by_hand(text: str, metavar: str) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Model by hand (any of these turns AutoGSTAR off)")
+def _by_hand(text: str, metavar: str | None, *flags: str) -> Any:
+    return typer.Option(
+        *flags, help=text, metavar=metavar, rich_help_panel="Model by hand (any of these turns AutoGSTAR off)"
+    )
 
 
 def _fitting(text: str, least: int | None = None) -> Any:
@@ -91,9 +94,11 @@ class Specification(Given):
     spatial_order: Annotated[int | None, _by_hand("Rings of neighbours; 0 for none.", "N")] = None
     diff: Annotated[str | None, _by_hand("How many differences, as 1, or their lags, as 1,12.", "LAGS")] = None
     season: Annotated[list[str] | None, _by_hand("Period and waves, as 12:2; may be repeated.", "PERIOD:N")] = None
+    trend: Annotated[bool, _by_hand("Add a linear trend.", None, "--trend")] = False
     pooling: Annotated[str | None, _by_hand("partial, none or complete.", "NAME")] = None
     errors: Annotated[str | None, _by_hand("independent or correlated.", "NAME")] = None
     tails: Annotated[str | None, _by_hand("normal or student.", "NAME")] = None
+    volatility: Annotated[str | None, _by_hand("arch:Q or garch:P,Q.", "NAME:ORDERS")] = None
 
     def model(self, panel: bg.Panel) -> bg.GSTAR | bg.AutoGSTAR:
         chosen: dict[str, Any] = {
@@ -104,6 +109,8 @@ class Specification(Given):
             "pooling": self.pooling,
             "errors": self.errors,
             "tails": self.tails,
+            "trend": self.trend or None,
+            "volatility": _volatility(self.volatility) if self.volatility else None,
         }
         chosen = {name: x for name, x in chosen.items() if x is not None}
         return (bg.GSTAR if chosen else bg.AutoGSTAR)(**self.options(panel), **chosen)
@@ -157,3 +164,10 @@ def _season(text: str) -> bg.Fourier:
     except ValueError:
         raise ModelError(f"--season takes a period and a number of waves, as in 12:2; not {text!r}.") from None
     return bg.Fourier(int(length) if length.is_integer() else length, waves)
+
+
+def _volatility(text: str) -> bg.ARCH | bg.GARCH:
+    if not re.fullmatch(r"(?i)arch:\d+|garch:\d+,\d+", text):
+        raise ModelError(f"--volatility takes arch:Q or garch:P,Q, as in garch:1,1; not {text!r}.")
+    orders = list(map(int, re.findall(r"\d+", text)))
+    return bg.ARCH(orders[0]) if len(orders) == 1 else bg.GARCH(orders[0], orders[1])

@@ -18,38 +18,49 @@ _OPTIONS = (
 )
 # Not inside a call or a quotation, and not before a list or a Python name, which no option would accept.
 _ARGUMENT = re.compile(rf"(?<![^ ])({_OPTIONS})=(?![\[{{(A-Za-z])(['\"\d-])?")
+_REWORDINGS = {
+    r" \(see \.\w+\)": "",
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--monthfirst",
+    "dayfirst=": "--dayfirst or --monthfirst",
+    r" volatility=bg\.GARCH\((\d+), (\d+)\)": r" --volatility garch:\1,\2",
+    r" (?:the season |season=)bg\.Fourier\(([\d.]+), (?:order=)?(\d+)\)": r" --season \1:\2",
+}
 
 
 def as_options(message: str) -> str:
     """The library names an argument as ``thousands=','``; here it is ``--thousands ','``."""
-    message = re.sub(r" \(see \.\w+\)", "", message)
-    message = message.replace("dayfirst=True", "--dayfirst").replace("dayfirst=False", "--monthfirst")
-    message = message.replace("dayfirst=", "--dayfirst or --monthfirst")
+    for pattern, option in _REWORDINGS.items():
+        message = re.sub(pattern, option, message)
+    message = re.sub(r" (lags|diff)=\[(\d+(?:, \d+)+)\]", lambda m: f" --{m[1]} {m[2].replace(' ', '')}", message)
     return _ARGUMENT.sub(lambda m: f"--{m[1].replace('_', '-')}" + (f" {m[2]}" if m[2] else ""), message)
 
 
 @dataclass
 class Messages:
-    """Warnings are shown as they arise, each once, and kept for the report."""
+    """Warnings are shown as they arise, each once, and kept with the section of the report that they concern."""
 
-    warnings: list[str] = field(default_factory=list)
+    warnings: dict[str, str] = field(default_factory=dict)
     unconverged: bool = False
 
     def stage(self, text: str) -> None:
         typer.echo(f"{text} ...", err=True)
 
-    def warn(self, text: str) -> None:
+    def warn(self, text: str, section: str) -> None:
         if (text := as_options(text)) not in self.warnings:
-            self.warnings.append(text)
+            self.warnings[text] = section
             typer.secho(f"Warning: {text}", err=True, fg="yellow")
 
+    def of(self, section: str) -> list[str]:
+        return [text for text, where in self.warnings.items() if where == section]
+
     @contextmanager
-    def about(self, subject: str = "") -> Iterator[None]:
-        """Take the warnings raised inside. Those without a subject concern the forecast itself."""
+    def about(self, section: str, prefix: str = "") -> Iterator[None]:
+        """Take the warnings raised inside."""
 
         def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
-            self.unconverged |= not subject and issubclass(category, ConvergenceWarning)
-            self.warn(f"{subject}: {message}" if subject else str(message))
+            self.unconverged |= section == "forecasts" and issubclass(category, ConvergenceWarning)
+            self.warn(f"{prefix}{message}", section)
 
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
@@ -62,7 +73,7 @@ def reporting() -> Iterator[Messages]:
     """Run a command's work, so that a failure ends in one message and exit status 1."""
     messages = Messages()
     try:
-        with messages.about():
+        with messages.about("forecasts"):
             yield messages
     except BrokenPipeError:  # as in `| head`; Typer ends quietly
         raise

@@ -41,7 +41,6 @@ def render(study: Study, messages: Messages) -> str:
         loader=jinja2.PackageLoader("bayes_gstar.app"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
         lstrip_blocks=True,
     )
     pages.filters |= {"count": tables.count, "as_options": as_options}
@@ -108,5 +107,6 @@ def _estimates(estimates: pd.DataFrame) -> pd.DataFrame:
 
 
 def _image(figure: "Figure") -> str:
+    figure.set_figwidth(11)  # one width for all, so that their letters come out the same size
     write_png(figure, buffer := io.BytesIO())
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

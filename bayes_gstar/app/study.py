@@ -61,7 +61,7 @@ def make_study(
         try:
             backtest = score_methods(panel, model, fitting, messages, horizon=held_out, windows=windows)
         except (DataError, ModelError) as error:
-            messages.warn(f"Accuracy could not be measured on held-out data. {error}")
+            messages.warn(f"Accuracy could not be measured on held-out data. {error}", "accuracy")
     return Study(fit, forecast, bg.compare(fits), fit.diagnose(), backtest)
 
 
@@ -82,7 +82,7 @@ def score_methods(
     for method in ("ols", "gls"):
         models.setdefault(NAMES[method], (_for_least_squares(model), method))
     messages.stage(f"Scoring {', '.join(models)} on held-out data")
-    with messages.about("On held-out data"):
+    with messages.about("accuracy", "On held-out data, "):
         return bg.backtest(
             models,
             panel,
@@ -99,10 +99,10 @@ def _classical_fits(fit: Any, messages: Messages) -> dict[str, Any]:
     for method in ("ols", "gls"):
         if method != fit.method:
             try:
-                with messages.about(f"{NAMES[method]}, fitted for comparison"):
+                with messages.about("estimates", f"{NAMES[method]}, fitted for comparison: "):
                     fits[NAMES[method]] = _for_least_squares(fit.model).fit(fit.panel, method)
             except (DataError, ModelError) as error:
-                messages.warn(f"{NAMES[method]} is left out of the comparison of estimates. {error}")
+                messages.warn(f"{NAMES[method]} is left out of the comparison of estimates. {error}", "estimates")
     return fits
 
 

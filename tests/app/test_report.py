@@ -1,0 +1,98 @@
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+QUICK = "forecast data.csv --method ols --lags 1"
+
+
+class Page(HTMLParser):
+    """The report as a browser would parse it: its elements, and the text of each section."""
+
+    def __init__(self):
+        super().__init__()
+        self.elements, self.text = [], {"top": ""}
+        self.feed(Path("results/report.html").read_text(encoding="utf-8"))
+        self.text = {section: " ".join(text.split()) for section, text in self.text.items()}
+
+    def handle_starttag(self, tag, attributes):
+        self.elements.append((tag, dict(attributes)))
+        if tag == "section":
+            self.text[dict(attributes)["id"]] = ""
+
+    def handle_data(self, data):
+        self.text[list(self.text)[-1]] += data
+
+
+def test_the_page_stands_alone_and_gives_the_forecasts_first(run):
+    run(QUICK)
+    page, table = Page(), pd.read_csv("results/forecast.csv")
+    assert list(page.text) == ["top", "forecasts", "accuracy", "estimates", "checks", "data"]
+    links = [x for _, attributes in page.elements for name, x in attributes.items() if name in ("src", "href")]
+    assert links and all(link.startswith(("#", "data:")) for link in links)
+    first = table.iloc[0]
+    assert f"Jan 2024 {first['median']:.2f} ({first['lower']:.2f} to {first['upper']:.2f})" in page.text["forecasts"]
+    assert "Jan 2023 to Dec 2023" in page.text["accuracy"]
+
+
+def test_the_chart_puts_the_median_at_its_height_on_the_axis(run):
+    run(f"{QUICK} --horizon 3")
+    card = Path("results/report.html").read_text(encoding="utf-8").split("<article>")[1]
+    heights, levels = np.array(re.findall(r'y="([\d.]+)" dy="4"[^>]*>([\d.]+)<', card), float).T
+    drawn = np.array(re.findall(r" ([\d.]+)", re.search(r'class="median" d="(.*?)"', card)[1]), float)
+    expected = pd.read_csv("results/forecast.csv").query("location == 'Garut'")["median"]
+    np.testing.assert_allclose(np.interp(drawn, heights[::-1], levels[::-1]), expected, atol=0.02)
+
+
+def test_names_stay_text(run, frame):
+    names = ["=1+1", '<script>"x"</script>', r"$\frac{$", "@SUM(A1) é"]
+    frame.set_axis(names, axis=1).to_csv("data.csv")
+    run(f"{QUICK} --horizon 1")
+    page = Page()
+    assert "script" not in [tag for tag, _ in page.elements]
+    assert all(name in page.text[section] for name in names for section in ("forecasts", "estimates", "data"))
+    assert list(pd.read_csv("results/forecast.csv")["location"]) == ["'=1+1", *names[1:3], "'@SUM(A1) é"]
+
+
+def test_a_warning_about_the_data_heads_the_page(run, frame):
+    frame.iloc[7, 2] = 9999
+    frame.to_csv("data.csv")
+    assert "--missing 9999" in run(QUICK).stderr
+    assert "--missing 9999" in Page().text["top"]
+
+
+def test_a_fit_that_did_not_converge_says_so_first(run):
+    said = run("forecast data.csv --lags 1 --draws 10 --tune 10 --chains 2 --horizon 2").stderr
+    page = Page()
+    assert "did not converge" in page.text["top"]
+    for section in ("top", "accuracy"):
+        assert any(
+            line.removeprefix("Warning: ") in page.text[section]
+            for line in said.splitlines()
+            if "ESS" in line or "R-hat" in line
+        )
+
+
+def test_accuracy_that_cannot_be_measured_does_not_stop_the_forecast(run):
+    assert "could not be measured" in run(f"{QUICK} --windows 50").stderr
+    assert "Not measured" in Page().text["accuracy"]
+
+
+@pytest.mark.parametrize(
+    ("times", "first"),
+    [
+        (pd.RangeIndex(1, 61), "step 61"),
+        (pd.date_range("1950", periods=60, freq="YS"), "2010"),
+        (pd.date_range("2020", periods=60, freq="h"), "2020-01-03 12:00"),
+    ],
+)
+def test_other_calendars_with_gaps(run, frame, times, first):
+    frame.iloc[[50, 52, 59], 0] = np.nan
+    frame.set_axis(times.rename("time")).to_csv("data.csv")
+    run(f"{QUICK} --horizon 1")
+    page = Page()
+    assert f"{first}, at 4 locations" in page.text["top"]
+    assert not any("nan" in attributes.get("d", "") for _, attributes in page.elements)
