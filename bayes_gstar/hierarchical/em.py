@@ -19,6 +19,9 @@ from bayes_gstar.spatial.covariance import correlation
 _PLAIN_STEPS = 3
 # A standard error beyond this, on the log or logit scale, means that the likelihood is flat.
 _FLAT = 5.0
+# A state is faint if the variance of its shocks has a relative standard error beyond this.
+_FAINT = 0.3
+_OTHER_STARTS = (-0.7, 0.3, 0.9)
 
 
 class Maximum(NamedTuple):
@@ -54,6 +57,25 @@ def maximise(
                     return Maximum(vector, np.array(trace), promised < max(tolerance, 1e-3))
             trace.append(loglik)
     return Maximum(vector, np.array(trace), promised < tolerance)
+
+
+def highest_maximum(data: Arrays, layout: Layout, **options: Any) -> Maximum:
+    """`maximise`, and again from other values of G if a state is faint: the likelihood then has several peaks."""
+    best = maximise(data, layout, **options)
+    if not best.converged:
+        return best
+    values, at = layout.unpack(best.vector), layout.slices["sigma2_eta"]
+    faint = ~(standard_errors(data, layout, best.vector)[at] < _FAINT * best.vector[at])
+    own = np.diag(layout.transition(best.vector))
+    variance = 0.05 * (values["sigma2_omega"] + values["sigma2_eps"]) / (data.loadings**2).mean(axis=1)
+    for other in _OTHER_STARTS if faint.any() else ():
+        G = np.where(faint, other, np.clip(own, -0.99, 0.99) if layout.coupled else own)
+        eta = np.where(faint, variance * (1 - other**2), values["sigma2_eta"])
+        start = values | {"G": np.diag(G) if layout.full else G.squeeze(), "sigma2_eta": eta.squeeze()}
+        found = maximise(data, layout, layout.pack(start), **options)
+        if found.converged and found.trace[-1] > best.trace[-1] + 1e-3:
+            best = found
+    return best
 
 
 def free_loglik(data: Arrays, coordinates: Coordinates, free: np.ndarray) -> tuple[float, np.ndarray]:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayes_gstar.errors import ConvergenceWarning, ModelWarning, some, warn
 from bayes_gstar.hierarchical.design import Design
-from bayes_gstar.hierarchical.em import Maximum, maximise, standard_errors
+from bayes_gstar.hierarchical.em import Maximum, highest_maximum, standard_errors
 from bayes_gstar.hierarchical.fast_graph import fast_graph
 from bayes_gstar.hierarchical.likelihood import smooth
 from bayes_gstar.hierarchical.parameters import Coordinates
@@ -42,9 +42,9 @@ def by_em(design: Design, options: dict[str, Any]) -> tuple[dict[str, xr.Dataset
     return {**smoothed_groups(design, maximum.vector, errors), "learned": design.learned}, facts
 
 
-def climb(design: Design, options: dict[str, Any], start: np.ndarray | None = None) -> Maximum:
+def climb(design: Design, options: dict[str, Any]) -> Maximum:
     with one_blas_thread():
-        maximum = maximise(design.arrays, design.layout, start, **options)
+        maximum = highest_maximum(design.arrays, design.layout, **options)
     if not maximum.converged:
         steps = len(maximum.trace) - 1
         gain = maximum.trace[-1] - maximum.trace[max(steps - 1, 0)]

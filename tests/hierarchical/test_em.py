@@ -5,7 +5,7 @@ import pytest
 
 import bayes_gstar as bg
 from bayes_gstar.hierarchical.design import make_design
-from bayes_gstar.hierarchical.em import em_step
+from bayes_gstar.hierarchical.em import em_step, maximise
 from bayes_gstar.hierarchical.likelihood import smooth
 from tests.helpers import make_panel
 from tests.hierarchical.dense import OPTIONS, dense_of, small_case
@@ -74,6 +74,17 @@ def test_units_do_not_matter():
     plain, other = (model.fit(data, method="em").summary().iloc[1:, :2] for data in (panel, scaled))
     factors = np.array([1e14, 1e3, 1e12, 1e12, 1e-3, 1, 1e12])[:, None]
     assert other.to_numpy() / factors == pytest.approx(plain.to_numpy(), rel=2e-3)
+
+
+def test_a_faint_state_does_not_leave_em_on_a_lower_peak():
+    rain = bg.datasets.colorado_rain()
+    panel = rain.sel(location=rain.labels.drop(rain.labels[2::6])).split(12)[0]
+    model = bg.HierarchicalST(transform="sqrt", season=bg.Fourier(12, order=2))
+    design = make_design(model, panel)
+    one_climb = maximise(design.arrays, design.layout)
+    assert one_climb.converged
+    with pytest.warns(bg.ModelWarning, match="flat"):
+        assert model.fit(panel, method="em").loglik > one_climb.trace[-1] + 3
 
 
 def test_stopping_early_is_said_clearly():

@@ -14,7 +14,7 @@ from bayes_gstar.hierarchical.fast_graph import fast_graph
 from bayes_gstar.hierarchical.parameters import Coordinates
 from bayes_gstar.inference import sampler
 from tests.hierarchical.dense import OPTIONS, dense_of, small_case
-from tests.hierarchical.examples import COLORADO, RAIN, sulawesi
+from tests.hierarchical.examples import COLORADO, RAIN, SULAWESI, sulawesi
 
 PYTHON = pytensor.compile.Mode(linker="py", optimizer=None)
 OWN_PRIORS = {
@@ -86,6 +86,15 @@ def test_other_data_reuse_the_compiled_graph_and_the_seed_repeats(rain):
     assert len(sampler._compiled) == compiled
     assert first.idata.posterior.equals(second.idata.posterior)
     assert (first.summary().estimate - model.fit(panel, method="em").summary().estimate).abs().max() < 0.1
+
+
+def test_a_state_close_to_a_random_walk_samples_cleanly(rain):
+    model, like = sulawesi(times=60)
+    panel = model.simulate(SULAWESI | {"G": 0.99}, like, random_seed=0)
+    fit = model.fit(panel, target_accept=0.9, random_seed=0, progressbar=False)
+    assert fit.converged
+    assert fit.summary().ess_bulk["intercept"] > 2000
+    assert fit.stationarity().probability == 1
 
 
 def test_bayesian_predictions_agree_with_classical_ones_and_survive_update_and_save(rain, tmp_path):

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import bayes_gstar as bg
+from tests.helpers import make_panel
 from tests.hierarchical.examples import SULAWESI, sulawesi
 
 MODEL, PANEL = sulawesi(times=80)
@@ -65,6 +66,17 @@ def test_bad_data_are_named():
             model.fit(panel, method="em")
     with pytest.raises(bg.ModelError, match="'nuts', 'em'"):
         MODEL.fit(PANEL, method="ols")
+
+
+def test_swapped_longitude_and_latitude_are_named():
+    rain = bg.datasets.colorado_rain()
+    swapped = rain.locations.rename(columns={"lon": "lat", "lat": "lon"})
+    with pytest.raises(bg.DataError, match="look swapped"):
+        bg.Panel.from_frame(rain.to_frame(), locations=swapped)
+    wind = bg.datasets.irish_wind().tail(500)
+    place = pd.DataFrame({"lon": [53.0], "lat": [-8.0]}, index=["Farm"])
+    with pytest.warns(bg.DataWarning, match="'Farm': far outside.*look swapped"):
+        bg.HierarchicalST(transform="sqrt").fit(wind, method="em").forecast(1, at=place)
 
 
 def test_two_stations_at_one_point_and_a_station_with_no_data_work():
@@ -133,7 +145,6 @@ def test_a_fit_with_every_option_saves_loads_and_answers(tmp_path):
     assert loaded.model == model
     pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
     assert loaded.forecast(2, at=places, random_seed=1).draws.equals(fit.forecast(2, at=places, random_seed=1).draws)
-    assert (fit.fitted + fit.residuals).shape == train.values.shape
     assert fit.coefficients["intercept"].std() > 0
     assert "G[0, 1]" in fit._repr_html_()
     assert bg.compare({"EM": fit}, test).scores["rmse"].notna().all()
@@ -142,6 +153,24 @@ def test_a_fit_with_every_option_saves_loads_and_answers(tmp_path):
     for figure in (fit.plot_states(), fit.plot_variogram(), fit.interpolate(places, time=train.times[-1]).plot_map()):
         assert figure.axes[0].has_data()
         plt.close(figure)
+
+
+def test_fitted_values_are_on_the_original_scale_and_residuals_on_the_transformed_one():
+    grown = PANEL.with_values(np.exp(PANEL.values))
+    plain, logged = MODEL.fit(PANEL, method="em"), replace(MODEL, transform="log").fit(grown, method="em")
+    pd.testing.assert_frame_equal(np.log(logged.fitted), plain.fitted, atol=1e-5)
+    pd.testing.assert_frame_equal(logged.residuals, PANEL.to_frame() - plain.fitted, atol=1e-5)
+    assert plain.stationarity().radius == pytest.approx(plain.summary().estimate["G"])
+
+
+def test_too_many_locations_are_refused_with_the_cheaper_option():
+    def network(places):
+        return make_panel(np.random.default_rng(0).normal(size=(5, places)))
+
+    with pytest.raises(bg.ModelError, match=r"has 401\. Use method='em'"):
+        bg.HierarchicalST().fit(network(401))
+    with pytest.raises(bg.ModelError, match=r"has 2,001\. Use bg.GSTAR"):
+        bg.HierarchicalST().fit(network(2001), method="em")
 
 
 def test_a_true_model_passes_its_diagnosis_and_missing_levels_are_noticed():
