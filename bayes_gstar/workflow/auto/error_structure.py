@@ -15,6 +15,7 @@ from bayes_gstar.workflow.auto.noise import Noise, fit_noises, squared_correlati
 
 _CORRELATED_Z = 2.33  # one-sided, 1%
 _FEWEST_TIMES = 25  # for volatility or tails
+_MOST_TIES = 0.2  # dry days, small counts, prices that stand still
 # Limits on the wait, in cells of the design matrix and in coefficients.
 _MOST_CELLS = 1_000_000
 _MOST_JOINT_COEFFICIENTS = 1000
@@ -25,10 +26,12 @@ def choose_errors(model: GSTAR, errors: np.ndarray, panel: Panel, method: str) -
     """The model with the error options that its held-out errors call for, and the reasons."""
     if not np.isfinite(errors).any():
         return model, []
-    reasons, flexible = [], method in ("nuts", "ml") and int(np.isfinite(errors).any(axis=1).sum()) >= _FEWEST_TIMES
-    noises, terms = fit_noises(errors, flexible), len(model._terms(panel.labels))
+    rigid, reasons = why_rigid(errors, panel, method), []
+    noises, terms = fit_noises(errors, flexible=not rigid), len(model._terms(panel.labels))
     best = noises[0]
-    if flexible:
+    if rigid:
+        reasons.append(f"Volatility and Student tails were not tried: {rigid}.")
+    else:
         affordable = panel.values.size * terms <= _MOST_CELLS
         affordable &= method != "ml" or len(panel.labels) * (terms + 3) < MAX_PARAMETERS
         reasons.append(_about_noise(best, noises, affordable))
@@ -55,6 +58,19 @@ def choose_errors(model: GSTAR, errors: np.ndarray, panel: Panel, method: str) -
     )
     warn(reasons[-1], ModelWarning)
     return model, reasons
+
+
+def why_rigid(errors: np.ndarray, panel: Panel, method: str) -> str:
+    """Why the errors have to be normal with a constant variance; empty if they need not be."""
+    if method not in ("nuts", "ml"):
+        return "they need method='nuts' or 'ml'"
+    if np.isfinite(errors).any(axis=1).sum() < _FEWEST_TIMES:
+        return "the series are too short"
+    changes = np.diff(panel.values, axis=0)
+    ties = (changes == 0).sum(axis=0) / np.maximum(np.isfinite(changes).sum(axis=0), 1)
+    if ties.mean() > _MOST_TIES:
+        return f"{ties.mean():.0%} of the values repeat the one before, and either would shrink onto those"
+    return ""
 
 
 def _about_noise(best: Noise, noises: list[Noise], affordable: bool) -> str:

@@ -50,8 +50,7 @@ def squared_correlation(errors: np.ndarray) -> tuple[float, float]:
 def fit_noises(errors: np.ndarray, flexible: bool = True) -> list[Noise]:
     """Constant normal noise and, if `flexible`, each mix of volatility and tails; the best first."""
     seen = ~np.isnan(errors)
-    scale = np.nansum(errors**2, axis=0) / np.maximum(seen.sum(axis=0), 1) + 1e-300
-    squares = errors**2 / scale
+    scales = {student: _variances(errors, student) for student in (False, True)}
     times, places = int(seen.any(axis=1).sum()), errors.shape[1]
     # Correlated locations repeat each other, and count as fewer.
     count = seen.sum() / (1 + (places - 1) * max(squared_correlation(errors)[0], 0))
@@ -59,13 +58,24 @@ def fit_noises(errors: np.ndarray, flexible: bool = True) -> list[Noise]:
     noises = []
     for volatility in kinds:
         for student in (False, True) if flexible else (False,):
-            score, factor, nu = _fit(squares, volatility, student)
+            scale = scales[student]
+            score, factor, nu = _fit(errors**2 / scale, volatility, student)
+            score -= np.average(np.log(scale), weights=seen.sum(axis=0)) / 2
             # Schwarz's penalty, per error. Local volatility has its two parameters at every location.
             penalty = {None: 0, "shared": np.log(count) / count, "local": np.log(times) / times}[volatility]
             cost = max(penalty, _LEAST_GAIN * kinds.index(volatility))
             cost += student * max(np.log(count) / count / 2, _LEAST_GAIN)
             noises.append(Noise(volatility, student, score, cost, factor * scale, nu))
     return sorted(noises, key=lambda noise: noise.cost - noise.score)
+
+
+def _variances(errors: np.ndarray, robust: bool) -> np.ndarray:
+    """Each location's. The robust ones are those of Student's t with 5 degrees of freedom, which one outlier spares."""
+    squares, counts = np.nan_to_num(errors**2), np.maximum((~np.isnan(errors)).sum(axis=0), 1)
+    variances = squares.sum(axis=0) / counts + 1e-300
+    for _ in range(20 * robust):
+        variances = (10 * squares / (5 + squares / (0.6 * variances))).sum(axis=0) / counts + 1e-300
+    return variances
 
 
 def _fit(squares: np.ndarray, volatility: str | None, student: bool) -> tuple[float, np.ndarray, float]:

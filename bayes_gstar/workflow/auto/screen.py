@@ -20,14 +20,14 @@ _LOCATIONS = 100
 
 
 class Screen:
-    """Judges models on the recent times and on locations spread over the list."""
+    """Judges models on the recent times and on locations spread over the alphabet, so that their order is immaterial."""
 
     def __init__(self, start: GSTAR, panel: Panel, longest_period: float) -> None:
         self.whole = pose(replace(start, spatial_order=0), panel)
         places = len(panel.labels)
         self.recent = panel.tail(max(_CELLS // places, 300, int(4 * longest_period)))
         self.z = self.whole.z[-len(self.recent.times) :]
-        self.columns = np.linspace(0, places - 1, min(places, _LOCATIONS)).round().astype(int)
+        self.columns = panel.labels.argsort()[np.linspace(0, places - 1, min(places, _LOCATIONS)).round().astype(int)]
         self.weights: np.ndarray | None = None  # of the cells in the regressions
         self._matrices: dict[str, list] = {}
 

@@ -11,12 +11,13 @@ from bayes_gstar.data.panel import Panel
 from bayes_gstar.data.regressors import Fourier, as_seasons
 from bayes_gstar.gstar.model import GSTAR
 from bayes_gstar.workflow.auto import candidates, noise
-from bayes_gstar.workflow.auto.error_structure import choose_errors
+from bayes_gstar.workflow.auto.error_structure import choose_errors, why_rigid
 from bayes_gstar.workflow.auto.screen import Screen
 from bayes_gstar.workflow.auto.validation import relative_loss
 
 _ROUNDS = 2
 _LEAST_GAIN = 0.001
+_THRIFT = 0.5  # standard errors
 # Dickey and Fuller's 5% points, with a constant and with a trend as well.
 _STATIONARY, _AROUND_TREND = -2.86, -3.41
 _COLUMNS = ["step", "candidate", "change", "standard_error", "accepted"]
@@ -83,7 +84,7 @@ class _Stepwise:
         self.recipes = [simplest.weights] if simplest.weights else candidates.recipes(panel)
         waves = [Fourier(period, min(2, int(period // 2))) for period in periods]
         model = self._first_feasible([replace(simplest, weights=w, spatial_order=1) for w in self.recipes], simplest)
-        seasonal = candidates.with_seasons(replace(model, pool_exogenous=self.bayesian), waves)
+        seasonal = candidates.with_seasons(replace(model, pool_exogenous=model.pooling != "none"), waves)
         model = self._first_feasible([seasonal], model)
         self.statistic = screen.unit_root_statistic(model)
         self.stationary = not self.statistic >= _STATIONARY
@@ -95,7 +96,7 @@ class _Stepwise:
         errors = screen.errors(self.model)
         self.scale: np.ndarray | float = 1.0
         if np.isfinite(errors).any():
-            found = noise.fit_noises(errors, flexible=method in ("nuts", "ml"))[0]
+            found = noise.fit_noises(errors, flexible=not why_rigid(errors, panel, method))[0]
             screen.weights, self.scale = found.weights(errors), np.sqrt(found.variance)
 
     def one_round(self) -> None:
@@ -135,13 +136,15 @@ class _Stepwise:
                 else "without neighbours, which did not help."
             ),
         ]
-        gains = [f"{step} {-change:.1f}%" for step, _, change, _, accepted in self.trials if accepted]
+        gains = [
+            f"{step} {-change:.1f}%" for step, _, change, _, accepted in self.trials if accepted and change < -0.05
+        ]
         if gains:
             reasons.append(f"Steps that lowered the cross-validated CRPS: {', '.join(gains)}.")
         return [reason for reason in reasons if reason]
 
     def _step(self, name: str, challengers: Iterable[GSTAR]) -> None:
-        """Adopt the best challenger. Unless it is simpler, it has to win by a standard error."""
+        """Adopt the best challenger. It has to win by a standard error; a simpler one may even lose a little."""
         holder, judged = self.model, []
         distinct = {repr(_tidy(model)): model for model in challengers}
         distinct.pop(repr(_tidy(holder)), None)
@@ -151,7 +154,9 @@ class _Stepwise:
             change, error = relative_loss(self._errors(model), held)
             if np.isfinite(change):
                 simpler = candidates.size(model) < candidates.size(holder) and model.diff == holder.diff
-                judged.append((change + (0 if simpler else max(error, _LEAST_GAIN)), text, change, error))
+                judged.append(
+                    (change + (-_THRIFT * error if simpler else max(error, _LEAST_GAIN)), text, change, error)
+                )
         winner = next((t for margin, t, *_ in sorted(judged) if margin < 0 and self.screen.can_fit(distinct[t])), None)
         self.trials += [(name, text, 100 * change, 100 * error, text == winner) for _, text, change, error in judged]
         self.model = distinct[winner] if winner else holder
