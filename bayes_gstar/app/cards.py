@@ -46,7 +46,7 @@ def _card(name: str, past: pd.Series, lines: np.ndarray, times: list[str], first
 
     values = np.concatenate([past, lines.ravel()])
     values = values[np.isfinite(values)]
-    levels = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(values.min(), values.max())
+    levels = np.array(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(values.min(), values.max()))
     labels = list(map(rounder(np.diff(levels), 1), levels))
     left = 8 + _LETTER * max(map(len, labels))
     x = np.linspace(left, _RIGHT, len(past) + max(len(times), 2))

@@ -97,7 +97,7 @@ class Calendar:
             first, after = (m.astype("M8[M]").astype("M8[D]").astype(np.int64) for m in (counts, counts + 1))
             counts = np.minimum(first + self.day - 1, after - 1) * _DAY + self.time_of_day
         elif self.unit == "weekday":
-            counts = np.busday_offset("1970-01-01", counts).astype(np.int64) * _DAY + self.time_of_day
+            counts = np.busday_offset(np.datetime64("1970-01-01"), counts).astype(np.int64) * _DAY + self.time_of_day
         dates = pd.DatetimeIndex(counts.astype("datetime64[us]"), name="time")
         if self.zone is None:
             return dates

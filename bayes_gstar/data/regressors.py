@@ -125,6 +125,10 @@ def _table_of(given: FutureCovariates, name: str, only: bool) -> pd.DataFrame | 
         return None
     if not isinstance(given, pd.DataFrame):
         raise DataError(f"covariates= takes a Panel, a frame or a dict of frames, not a {type(given).__name__}.")
+    return _column_of(given, name, only)
+
+
+def _column_of(given: pd.DataFrame, name: str, only: bool) -> pd.DataFrame | pd.Series | None:
     if isinstance(given.index, pd.MultiIndex):
         given = given.reset_index()
     if name not in given.columns:

@@ -56,7 +56,9 @@ class Transform:
             from scipy.special import boxcox
 
             return boxcox(values, self.power)
-        return {None: np.array, "log": np.log, "log1p": np.log1p, "sqrt": np.sqrt}[self.name](values)
+        if self.name is None:
+            return np.array(values)
+        return getattr(np, self.name)(values)  # log, log1p or sqrt
 
     def inverse(self, z: np.ndarray) -> np.ndarray:
         """Back to the original scale. Below the range of the transform a value is 0."""

@@ -24,7 +24,9 @@ def real_locations(labels: Sequence[str], grid: np.ndarray, closing: set[int], l
         if words.is_nation(labels[i]):
             total[i] = not among_countries
         elif words.names_a_sum(labels[i]):  # unless it is how all are named, as in 'Jumlah Garut'
-            total[i] = not any(words.names_a_sum(labels[j]) for j in np.flatnonzero(others) if j not in closing)
+            total[i] = not any(
+                words.names_a_sum(labels[j]) for j in np.flatnonzero(others).tolist() if j not in closing
+            )
         elif provinces == [i] and others.sum() > 1 and not empty[i]:
             total[i] = _is_sum(grid[:, i], grid[:, others])
             if not total[i]:
