@@ -41,9 +41,10 @@ def coverage_plot(coverage: pd.DataFrame, ax: "Axes | None" = None) -> "Figure":
 
 
 def _lines(ax: "Axes", x: pd.Index | np.ndarray, table: pd.DataFrame, style: str = "-") -> list["Line2D"]:
-    size = 4 if len(table) <= 60 else 2
+    # Hollow markers of different shapes, because good models often lie on top of each other.
+    look = {"ms": 6 if len(table) <= 60 else 2.5, "mfc": "none", "lw": 1.2, "ls": style}
     return [
-        ax.plot(x, table[name].to_numpy(), color=colour, marker=marker, ms=size, lw=1.2, ls=style)[0]
+        ax.plot(x, table[name].to_numpy(), color=colour, marker=marker, **look)[0]
         for name, colour, marker in zip(table.columns, cycle(COLOURS), cycle("os^Dv"), strict=False)
     ]
 

@@ -65,6 +65,8 @@ def _as_entry(name: str, given: Any) -> Entry:
     else:
         return entry
     check_choice(f"For {name!r}, method", entry.method, methods)
+    if isinstance(entry.model, Autoregression) and entry.method in ("ols", "gls") and not entry.model._gaussian:
+        raise ModelError(f"{name!r} has volatility or Student tails, so it needs method='ml' or 'nuts'.")
     Sampling.from_arguments({key: value for key, value in entry.options.items() if key not in own})
     return entry
 

@@ -20,7 +20,7 @@ _LOCATIONS = 100
 
 
 class Screen:
-    """Judges models on the recent times and on locations spread over the alphabet, so that their order is immaterial."""
+    """Judges models on the recent times, and on locations picked by name so that their order is immaterial."""
 
     def __init__(self, start: GSTAR, panel: Panel, longest_period: float) -> None:
         self.whole = pose(replace(start, spatial_order=0), panel)
