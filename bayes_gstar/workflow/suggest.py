@@ -64,7 +64,7 @@ def choose_differences(
     """How many differences, and whether a trend, by a vote of the locations' (ADF, KPSS) tests."""
     no_root, unsteady = map(_most_reject, levels)
     evidence = describe_unit_roots(*levels)
-    if (not no_root or _most_reject(levels[1], 0.01)) and _steady_around_a_trend(panel):
+    if (not no_root or (_most_reject(levels[1], 0.01) and _has_slope(panel))) and _steady_around_a_trend(panel):
         return 0, True, f"{evidence} Around a straight line they are stationary, so a trend is enough."
     if no_root:
         drift = " Their level drifts slowly, though." if unsteady else ""
@@ -171,6 +171,19 @@ def describe_transform(panel: Panel, powers: Statistic | None, differences: tupl
 
 def _most_reject(test: HypothesisTest, level: float = 0.05) -> bool:
     return bool((test.p_value.dropna() <= level).mean() > 0.5)
+
+
+def _has_slope(panel: Panel) -> bool:
+    """Whether most locations' slope is three standard errors, given two lags. KPSS alone mistakes memory for one."""
+    clear = []
+    for y in standardised(panel.values).T:
+        rows = np.column_stack([y[2:], np.linspace(-1, 1, len(y) - 2), np.ones(len(y) - 2), y[1:-1], y[:-2]])
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        inverse = np.linalg.pinv(rows[:, 1:].T @ rows[:, 1:])
+        coefficients = inverse @ rows[:, 1:].T @ rows[:, 0]
+        variance = ((rows[:, 0] - rows[:, 1:] @ coefficients) ** 2).sum() / max(len(rows) - 4, 1)
+        clear.append(coefficients[0] ** 2 > 9 * variance * inverse[0, 0])
+    return bool(np.mean(clear) > 0.5)
 
 
 def _steady_around_a_trend(panel: Panel) -> bool:
