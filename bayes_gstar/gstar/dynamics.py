@@ -172,7 +172,8 @@ class ImpulseResponse:
         return xr.DataArray(values, coords, list(coords), name="response")
 
     def __repr__(self) -> str:
-        return f"ImpulseResponse({self._horizon} steps, {len(self._structure.labels)} locations, {len(self._shocks)} shocks)"
+        locations = len(self._structure.labels)
+        return f"ImpulseResponse({self._horizon} steps, {locations} locations, {len(self._shocks)} shocks)"
 
     def _repr_html_(self) -> str:
         table = self.estimate.isel(shock=0).to_pandas().to_html(max_rows=8, max_cols=8, float_format="{:.3g}".format)

@@ -313,7 +313,7 @@ def _path_limit(cells: int, most: int = 100_000) -> int:
     count = min(_MAX_PATH_CELLS // cells, most)
     if count < _FEWEST_PATHS:
         raise ModelError(
-            f"Paths of {cells:,} values each would not fit in memory; the limit is {_MAX_PATH_CELLS // _FEWEST_PATHS:,}. "
-            "Ask for fewer times or places."
+            f"Paths of {cells:,} values each would not fit in memory; the limit is "
+            f"{_MAX_PATH_CELLS // _FEWEST_PATHS:,}. Ask for fewer times or places."
         )
     return count

@@ -49,7 +49,7 @@ def standard_errors(parameters: Parameters, shape: tuple[int, int, int], rng: np
 
 
 def scales_of(parameters: Parameters, errors: np.ndarray, standard: np.ndarray | None = None) -> np.ndarray:
-    """The standard deviation of each of ``errors`` given the past, then of later ones with these ``standard`` values."""
+    """The standard deviation of each of ``errors`` given the past, then of later ``standard`` errors."""
     sigma, alpha, beta = parameters.sigma[:, None], parameters.alpha, parameters.beta
     if alpha is None or beta is None:
         return sigma

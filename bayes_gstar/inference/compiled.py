@@ -10,9 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba import njit
+from numba import njit, types
 
 type Array = np.ndarray
+
+# A kernel returns the log density at u, adds its gradient, and fills in the quantities to keep if there is room.
+# Its arguments are u, gradient, size; kept, size; floats, size; integers, size.
+_FLOATS, _SIZE = types.CPointer(types.float64), types.int64
+KERNEL = types.float64(_FLOATS, _FLOATS, _SIZE, _FLOATS, _SIZE, _FLOATS, _SIZE, types.CPointer(types.int32), _SIZE)
 
 # For the parts of a kernel, which Python never calls and which are cached with it.
 inner: Any = njit(

@@ -8,6 +8,8 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from functools import cache
+from importlib import import_module
+from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,10 +20,12 @@ from bayes_gstar.errors import ModelError, check_choice, check_count, check_prob
 MAX_POSTERIOR_GIGABYTES = 4.0
 _GRAPHS_KEPT = 16
 _CAREFUL_TARGET = 0.97
+_KNOWN_NUTPIE = "0.16."  # whose calling convention ``native`` follows; any other compiles the graph itself
 
 type Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 _compiled: OrderedDict[Hashable, Any] = OrderedDict()
+_kernels: dict[Hashable, int] = {}
 _compiling = threading.Lock()  # PyTensor's compiler is not safe in threads; sampling is
 _running = threading.Lock()
 _limits: list[Any] = []
@@ -78,6 +82,13 @@ class Sampling:
             )
 
 
+class Kernel(NamedTuple):
+    """The compiled function that is the whole of a graph with data ``floats`` and ``integers``, keeping ``kept``."""
+
+    address: Callable[[], int]  # compiles it if need be
+    n_kept: int
+
+
 @dataclass(frozen=True, eq=False)
 class FastGraph:
     """A posterior over one vector ``u``, laid out so that ``u`` is close to standard normal.
@@ -93,6 +104,7 @@ class FastGraph:
     write: Callable[[Any, Mapping[str, Any]], tuple[Any, Mapping[str, Any]]]
     target_accept: float = 0.8
     adaptation: str = "diag"
+    kernel: Kernel | None = None
 
     def to_model(self) -> Any:
         import pymc as pm
@@ -117,7 +129,10 @@ def sample(graph: FastGraph, options: Sampling, rng: np.random.Generator) -> Dra
         draws = sample_model(graph.to_model(), options, rng)
         del draws.values["u"]
         return draws
-    compiled = _with_data(graph, options.progressbar)
+    compiled = replace(
+        _for_nutpie(graph, options.progressbar),
+        initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-1.5, 1.5, graph.size),
+    )
 
     def run(target_accept: float) -> Any:
         import nutpie
@@ -140,7 +155,7 @@ def sample(graph: FastGraph, options: Sampling, rng: np.random.Generator) -> Dra
             raise
 
     draws = _until_smooth(run, options, graph.target_accept)
-    del draws.values["u"]
+    draws.values.pop("u", None)
     return draws
 
 
@@ -183,17 +198,25 @@ def _checked(trace: Any, options: Sampling) -> Draws:
     values = {str(name): x.values for name, x in trace["posterior"].data_vars.items()}
     if not all(x.shape[:2] == (options.chains, options.draws) and np.isfinite(x).all() for x in values.values()):
         raise RuntimeError("The sampler stopped early or returned numbers that are not finite. Run the fit again.")
-    stats = trace["sample_stats"].to_dataset()
-    kept = [name for name, x in stats.items() if x.dims == ("chain", "draw") and x.dtype.kind in "biuf"]
-    return Draws(values, stats[kept].drop_attrs())
+    stats, dims = trace["sample_stats"].to_dataset(), ("chain", "draw")
+    kept = {name: (dims, x.values) for name, x in stats.variables.items() if x.dims == dims and x.dtype.kind in "biuf"}
+    return Draws(values, xr.Dataset(kept, {name: stats.variables[name].values for name in dims}))
 
 
-def _with_data(graph: FastGraph, announce: bool) -> Any:
+def _for_nutpie(graph: FastGraph, announce: bool) -> Any:
+    if graph.kernel and _nutpie_version().startswith(_KNOWN_NUTPIE):
+        with _compiling:
+            if not _kernels.get(graph.kernel.address):
+                _say("Loading the sampler. The first time on a machine it compiles, for under a minute.", announce)
+                _kernels[graph.kernel.address] = graph.kernel.address()
+            native = import_module("bayes_gstar.inference.native")
+        return native.for_nutpie(_kernels[graph.kernel.address], graph.size, graph.kernel.n_kept, **graph.data)
+
     key = (graph.key, graph.size, tuple((name, x.ndim, x.dtype.str) for name, x in graph.data.items()))
     with _compiling:
         if key not in _compiled:
             _say("Compiling the model. Later fits of the same form and size skip this.", announce)
-            _compiled[key] = _compile(graph)
+            _compiled[key] = import_module("nutpie").compile_pymc_model(graph.to_model(), jitter_rvs=set())
             if len(_compiled) > _GRAPHS_KEPT:
                 _compiled.popitem(last=False)
         _compiled.move_to_end(key)
@@ -202,12 +225,9 @@ def _with_data(graph: FastGraph, announce: bool) -> Any:
     return compiled.with_data(**{f"data_{name}": x for name, x in graph.data.items() if f"data_{name}" in used})
 
 
-def _compile(graph: FastGraph) -> Any:
-    import nutpie
-
-    size = graph.size
-    compiled = nutpie.compile_pymc_model(graph.to_model(), jitter_rvs=set())
-    return replace(compiled, initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-1.5, 1.5, size))
+@cache
+def _nutpie_version() -> str:
+    return version("nutpie")
 
 
 @contextmanager

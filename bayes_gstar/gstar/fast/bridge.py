@@ -8,25 +8,27 @@ from llvmlite.binding import add_symbol
 from numba import carray, cfunc, njit, types
 
 from bayes_gstar.gstar.fast.posterior import log_posterior
-from bayes_gstar.inference.compiled import Array, fingerprint
+from bayes_gstar.inference.compiled import KERNEL, Array, fingerprint
 
-_FLOATS, _SIZE = types.CPointer(types.float64), types.int64
-_SIGNATURE = types.float64(_FLOATS, _FLOATS, _SIZE, _FLOATS, _SIZE, _FLOATS, _SIZE, types.CPointer(types.int32), _SIZE)
 _HERE = Path(__file__).parent
 _SOURCES = [*_HERE.glob("*.py"), _HERE.parent / "error_kernels.py", _HERE.parents[1] / "inference" / "prior_kernels.py"]
 
 
 def _compile(version: int) -> Any:
     def entry(u, gradient, size, kept, n_kept, floats, n_floats, integers, n_integers):  # type: ignore[no-untyped-def]
-        data = carray(floats, n_floats), carray(integers, n_integers)
-        return log_posterior(carray(u, size), carray(gradient, size), carray(kept, n_kept), *data) + 0 * version
+        data, table = carray(floats, n_floats), carray(integers, n_integers)
+        point, slopes, results = carray(u, size), carray(gradient, size), carray(kept, n_kept)
+        try:
+            return log_posterior(point, slopes, results, data, table) + 0 * version
+        except Exception:  # such as a lack of memory; a C function would hide it and return zero
+            return np.nan
 
-    return cfunc(_SIGNATURE, cache=True, error_model="numpy")(entry)
+    return cfunc(KERNEL, cache=True, error_model="numpy")(entry)
 
 
-_compiled = _compile(fingerprint(_SOURCES))
-add_symbol("bayes_gstar_log_posterior", _compiled.address)
-_by_name: Any = types.ExternalFunction("bayes_gstar_log_posterior", _SIGNATURE)
+kernel = _compile(fingerprint(_SOURCES))
+add_symbol("bayes_gstar_log_posterior", kernel.address)
+_by_name: Any = types.ExternalFunction("bayes_gstar_log_posterior", KERNEL)
 
 
 @njit(cache=True)

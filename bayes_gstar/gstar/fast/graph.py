@@ -11,7 +11,7 @@ import numpy as np
 from bayes_gstar.gstar.fast.layout import pack
 from bayes_gstar.gstar.options import Options
 from bayes_gstar.gstar.priors import Priors
-from bayes_gstar.inference.sampler import FastGraph
+from bayes_gstar.inference.sampler import FastGraph, Kernel
 
 type Shapes = dict[str, tuple[int, ...]]
 
@@ -50,7 +50,9 @@ def fast_graph(
     ends, n_kept = np.cumsum(list(coordinates.values())), sum(map(prod, shapes.values()))
     floats, integers = pack({**arrays, "sizes": np.r_[ends, p, q, factors]})
     data, accept = {"floats": floats, "integers": integers}, 0.8 if model._gaussian else 0.85
-    graph = FastGraph(("gstar", n_kept), int(ends[-1]), data, partial(_write, n_kept), target_accept=accept)
+    graph = FastGraph(
+        ("gstar", n_kept), int(ends[-1]), data, partial(_write, n_kept), accept, kernel=Kernel(_address, n_kept)
+    )
     return graph, {name: shape for name, shape in shapes.items() if prod(shape)}
 
 
@@ -58,6 +60,10 @@ def named(kept: np.ndarray, shapes: Shapes) -> dict[str, np.ndarray]:
     """Split draws of ``kept``, as (draw, number)."""
     parts = np.split(kept, np.cumsum([prod(shape) for shape in shapes.values()])[:-1], axis=1)
     return {name: part.reshape(-1, *shape) for (name, shape), part in zip(shapes.items(), parts, strict=True)}
+
+
+def _address() -> int:
+    return import_module("bayes_gstar.gstar.fast.bridge").kernel.address
 
 
 def _write(n_kept: int, u: Any, data: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:

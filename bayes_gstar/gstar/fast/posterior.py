@@ -1,4 +1,4 @@
-"""The log posterior and its gradient: each part in turn takes its coordinates from one vector, and gives back its pull."""
+"""The log posterior and its gradient: each part takes its coordinates from one vector, and gives back its pull."""
 
 import numpy as np
 

@@ -97,7 +97,7 @@ def approximate(design: Design, priors: Priors) -> Approximation:
 
 @dataclass(frozen=True, eq=False)
 class _Blocks:
-    """A matrix over (term, location): a block for each location, or one block for all. Vectors are (term, location, …)."""
+    """A matrix over (term, location): a block per location, or one for all. Vectors are (term, location, …)."""
 
     matrix: np.ndarray
     shape: tuple[int, int]
