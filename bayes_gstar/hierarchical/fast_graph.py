@@ -25,18 +25,12 @@ def fast_graph(design: Design) -> FastGraph:
     priors = merge_alike(by_name, layout)
     data = dict(zip(("floats", "integers"), design.arrays.packed(), strict=True))
     data["centre"], data["root"], mode = _whitening(design, priors)
-    intercept = by_name["intercept"]
-    if layout.stationary and layout.states == 1 and not np.ptp(design.loadings) and np.isinf(intercept.support).all():
-        data["stretch"] = _stretch_constants(design, intercept, mode, data["root"][0, 0] ** 2)
+    if np.isinf(by_name["intercept"].support).all() and (layout.levels or _has_common_state(design)):
+        data["stretch"] = _stretch_constants(design, by_name["intercept"], mode, data["root"][0, 0] ** 2)
     for density, _ in priors:
         data |= density.data
-    coupling = layout.states if layout.coupled else None
-    key = (
-        "hierarchical",
-        len(layout.terms),
-        coupling,
-        *((density.signature, *entries.tolist()) for density, entries in priors),
-    )
+    structure = (len(layout.terms), layout.states, layout.full, layout.levels, layout.stationary)
+    key = ("hierarchical", structure, *((density.signature, *entries.tolist()) for density, entries in priors))
     return FastGraph(key, layout.size, data, partial(_write, layout, priors))
 
 
@@ -54,8 +48,7 @@ def _write(layout: Layout, priors: Priors, u: Any, data: Mapping[str, Any]) -> t
         start += len(entries)
     bounded = pt.concatenate(parts)[np.argsort(order)]
     if "stretch" in data:
-        at = layout.slices["G"].start
-        stretch = _intercept_variance(bounded[at], bounded[at + 1], data["stretch"]) ** 0.5 / abs(data["root"][0, 0])
+        stretch = _intercept_variance(layout, bounded, data["stretch"], pt.exp) ** 0.5 / abs(data["root"][0, 0])
         bounded = bounded[0].inc((stretch - 1) * data["root"][0, 0] * u[0])
         logp += pt.log(stretch)
     logp += sum(density.logp(bounded[entries], data) for density, entries in priors)
@@ -68,24 +61,33 @@ def _write(layout: Layout, priors: Priors, u: Any, data: Mapping[str, Any]) -> t
     return logp, {"vector": bounded}
 
 
-def _intercept_variance(G: Any, eta: Any, constants: Any) -> Any:
+def _has_common_state(design: Design) -> bool:
+    return design.layout.stationary and design.layout.states == 1 and not np.ptp(design.loadings)
+
+
+def _intercept_variance(layout: Layout, vector: Any, constants: Any, exp: Any = np.exp) -> Any:
     """Roughly, the intercept's posterior variance given the other parameters.
 
-    The nearer G is to 1, the less the intercept can be told from the state's own mean. Sampled on one scale
-    that is a funnel, so the graph stretches the intercept's coordinate by this.
+    The nearer G is to 1, or the wider the location effects reach, the less the intercept can be told from their
+    own mean. Sampled on one scale that is a funnel, so the graph stretches the intercept's coordinate by this.
     """
-    steps, power, noise, prior_precision = (constants[i] for i in range(4))
-    of_state = power * eta / (steps * (1 - G) ** 2 + 1 - G**2)
-    return 1 / (prior_precision + 1 / (noise + of_state))
+    variance, prior_precision, steps, power, places, distance = (constants[i] for i in range(6))
+    if layout.stationary and layout.states == 1:
+        G, eta = (vector[layout.slices[name].start] for name in ("G", "sigma2_eta"))
+        variance = variance + power * eta / (steps * (1 - G) ** 2 + 1 - G**2)
+    if layout.levels:
+        sill, theta = (vector[layout.slices[name].start] for name in ("sigma2_location", "theta_location"))
+        variance = variance + sill * (1 + (places - 1) * exp(-theta * distance)) / places
+    return 1 / (prior_precision + 1 / variance)
 
 
 def _stretch_constants(design: Design, prior: Density, mode: np.ndarray, variance: float) -> np.ndarray:
     """Those with which `_intercept_variance` is about `variance` at the mode."""
-    at, prior_sd = design.layout.slices["G"].start, np.ptp([prior.quantile(0.16), prior.quantile(0.84)]) / 2
-    constants = np.array([len(design.z) - 1, design.loadings[0, 0] ** 2, 0, 0])
-    of_state = _intercept_variance(mode[at], mode[at + 1], constants)
-    without_prior = 1 / max(1 / variance - prior_sd**-2, 0.01 / variance)
-    constants[2:] = max(without_prior - of_state, 0), prior_sd**-2
+    (T, N), power = design.z.shape, design.loadings[0, 0] ** 2 * _has_common_state(design)
+    constants = np.array([0, 0, T - 1, power, N, np.median(design.distances)])
+    prior_precision = (np.ptp([prior.quantile(0.16), prior.quantile(0.84)]) / 2) ** -2
+    without_prior = 1 / max(1 / variance - prior_precision, 0.01 / variance)
+    constants[:2] = max(without_prior - _intercept_variance(design.layout, mode, constants), 0), prior_precision
     return constants
 
 

@@ -13,7 +13,15 @@ from bayes_gstar.data.panel import Panel, check_panel
 from bayes_gstar.data.places import as_labels
 from bayes_gstar.data.regressors import Fourier, as_seasons
 from bayes_gstar.data.transforms import BoxCox, TransformSpec, check_transform
-from bayes_gstar.errors import ModelError, check_choice, check_count, check_probability, did_you_mean, some
+from bayes_gstar.errors import (
+    ModelError,
+    NamedOptions,
+    check_choice,
+    check_count,
+    check_probability,
+    did_you_mean,
+    some,
+)
 from bayes_gstar.hierarchical import estimation
 from bayes_gstar.hierarchical.design import Design, check_estimable, layout_of, make_design
 from bayes_gstar.hierarchical.fit import HierarchicalFit
@@ -37,7 +45,7 @@ _RESERVED = (
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class HierarchicalST:
+class HierarchicalST(NamedOptions):
     """Regression plus latent autoregressive states plus spatial noise (Fassò and Cameletti).
 
     ``Z(t) = X(t) β + K Y(t) + ω(t) + ε(t)`` and ``Y(t) = G Y(t−1) + η(t)``. The noise ω is correlated in

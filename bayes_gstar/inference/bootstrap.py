@@ -3,12 +3,12 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_gstar.errors import ConvergenceWarning, DataError, ModelError, check_probability, warn
+from bayes_gstar.errors import ConvergenceWarning, DataError, ModelError, check_count, check_probability, warn
 from bayes_gstar.plots.quantiles import plot_normal_quantiles
 
 if TYPE_CHECKING:
@@ -50,11 +50,15 @@ class Bootstrap:
         }
         return pd.DataFrame(columns, index=self.estimate.index)
 
-    def plot(self, parameters: list | None = None) -> "Figure":
+    def plot(self, parameters: Any = None) -> "Figure":
         """QQ plots against the normal distribution, of the first 12 parameters unless some are named."""
-        return plot_normal_quantiles(
-            self.replicates.iloc[:, :12] if parameters is None else self.replicates[parameters]
-        )
+        known = self.replicates.columns
+        if parameters is None:
+            return plot_normal_quantiles(self.replicates.iloc[:, :12])
+        wanted = parameters if isinstance(parameters, list) else [parameters]
+        if not wanted or any(name not in known for name in wanted):
+            raise ModelError(f"parameters={parameters!r} must name rows of the summary, such as {known[-1]!r}.")
+        return plot_normal_quantiles(self.replicates[wanted])
 
     def __repr__(self) -> str:
         return f"Bootstrap({len(self.replicates)} refits, {len(self.failures)} failed)"
@@ -75,6 +79,8 @@ def run_bootstrap(
     from rich.console import Console
     from rich.progress import track
 
+    if n_jobs != -1:
+        check_count("n_jobs", n_jobs)
     jobs = Parallel(n_jobs=n_jobs, return_as="generator")(delayed(_attempt)(refit, child) for child in rng.spawn(n))
     shown = track(jobs, "Refitting", total=n, console=Console(stderr=True), transient=True) if progressbar else jobs
     results = list(shown)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _COLOUR_MAPS = ("viridis", "magma", "cividis")
 _MOST_NAMED = 15
+_AXES = {"lon": "longitude (°)", "lat": "latitude (°)", "x": "x", "y": "y"}
 
 
 def map_panels(
@@ -43,7 +44,8 @@ def map_panels(
             ax.scatter(stations[across], stations[up], size, label="station", zorder=2, **style)
             if number == 0:
                 figure.legend(loc="outside lower left", frameon=False, fontsize=9)
-        ax.set(title=plain(title), xlabel=across, ylabel=up)
+        ax.set(title=plain(title), xlabel=_AXES[across], ylabel="" if number else _AXES[up])
+        ax.tick_params(labelleft=not number)
         ax.set_aspect(aspect, adjustable="box" if on_grid else "datalim")
         figure.colorbar(drawn, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
     return figure

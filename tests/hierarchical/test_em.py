@@ -48,6 +48,16 @@ def test_south_sulawesi_is_recovered_and_the_bootstrap_agrees_with_the_standard_
     assert table.sd.to_numpy() == pytest.approx(summary.sd.to_numpy(), rel=0.2)
 
 
+def test_the_bootstrap_repeats_in_parallel_and_plots():
+    model, panel = sulawesi(times=60)
+    fit = model.fit(panel, method="em")
+    serial, parallel = (fit.bootstrap(6, n_jobs=jobs, random_seed=0) for jobs in (1, 2))
+    assert parallel.replicates.to_numpy() == pytest.approx(serial.replicates.to_numpy(), rel=1e-5)
+    assert [ax.get_title() for ax in serial.plot(["G", "theta"]).axes] == ["G", "theta"]
+    with pytest.raises(bg.ModelError, match="rows of the summary"):
+        serial.plot("g")
+
+
 def test_standard_errors_equal_those_of_the_dense_likelihood():
     model, like, theta = small_case({"states": 2, "transition": "full"}, times=40)
     panel = model.simulate(theta, like, random_seed=0)
