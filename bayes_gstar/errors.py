@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
 from pathlib import Path
+from typing import Any, Self
 
 
 class DataError(ValueError):
@@ -25,6 +26,22 @@ class DataWarning(UserWarning):
 
 class ModelWarning(UserWarning):
     """The fitted model has a property that limits how far it can be trusted."""
+
+
+class _UnknownOption(ModelError, TypeError):
+    """Also a TypeError, as for any other call with an unknown keyword."""
+
+
+class NamedOptions:
+    """For a model's dataclass: a misspelt keyword gets a ModelError that suggests the right one."""
+
+    def __new__(cls, *_: Any, **options: Any) -> Self:
+        known = list(cls.__dataclass_fields__)  # type: ignore[attr-defined]
+        for name in options.keys() - known:
+            raise _UnknownOption(
+                f"{cls.__name__} has no option {name!r}; it has {', '.join(known)}.{did_you_mean(name, known)}"
+            )
+        return super().__new__(cls)
 
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:

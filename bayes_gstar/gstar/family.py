@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from bayes_gstar.gstar.process import first_values, simulate
 from bayes_gstar.inference.predictive import draws_within, prior_tree
 from bayes_gstar.inference.priors import prior_table
 from bayes_gstar.inference.sampler import Sampling, Seed, as_rng
+from bayes_gstar.inference.verdict import converged
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -42,7 +44,8 @@ class Autoregression(Options):
             Repeat GLS until it reaches the maximum of the likelihood.
         **sampler
             ``draws`` (1000), ``tune`` (500), ``chains`` (4), ``cores``, ``random_seed``, ``progressbar``,
-            ``target_accept`` and ``nuts_sampler`` ("nutpie" or "pymc"). The classical methods ignore them.
+            ``target_accept`` and ``nuts_sampler`` ("nutpie" or "pymc"). The classical methods ignore them. If the
+            chains do not converge at the defaults, they are run again for longer or with smaller steps.
         """
         check_choice("method", method, ("nuts", "ols", "gls", "ml"))
         if iterate and method != "gls":
@@ -50,7 +53,7 @@ class Autoregression(Options):
         options, problem = Sampling.from_arguments(sampler), pose(self, panel)
         learned = {"learned": learned_group(problem)}
         if method == "nuts":
-            return GSTARFit._from_draws(self, panel, *bayesian.estimate(problem, options), learned, {})
+            return GSTARFit(self, panel, method, converged(partial(bayesian.estimate, problem), options) | learned, {})
         groups, facts = classical.estimate(problem, method, iterate)
         return GSTARFit(self, panel, method, groups | learned, facts)
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from bayes_gstar.data.panel import Panel
 from bayes_gstar.data.regressors import Fourier, as_seasons, fourier_terms, term_name
 from bayes_gstar.data.transforms import TransformSpec, check_transform
-from bayes_gstar.errors import ModelError, check_choice, check_count, some
+from bayes_gstar.errors import ModelError, NamedOptions, check_choice, check_count, some
 from bayes_gstar.gstar.volatility import ARCH, GARCH
 from bayes_gstar.inference.priors import Prior, as_priors
 
@@ -34,7 +34,7 @@ class Term(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Options(ABC):
+class Options(NamedOptions, ABC):
     lags: int | Sequence[int] = 1
     transform: TransformSpec = None
     diff: int | Sequence[int] = 0

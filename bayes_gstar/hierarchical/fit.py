@@ -22,11 +22,12 @@ from bayes_gstar.hierarchical.likelihood import smooth
 from bayes_gstar.hierarchical.parameters import POSITIVE
 from bayes_gstar.hierarchical.paths import Latent, OneStep, draw_latent, mean_of, noise_field, simulate
 from bayes_gstar.hierarchical.priors import priors_of
-from bayes_gstar.inference.convergence import MAX_R_HAT, MIN_ESS, convergence_of
+from bayes_gstar.inference.convergence import convergence_of
 from bayes_gstar.inference.diagnosis import Diagnosis, diagnose
 from bayes_gstar.inference.fit import Fit
 from bayes_gstar.inference.sampler import Seed, as_rng
 from bayes_gstar.inference.stationarity import Stationarity
+from bayes_gstar.inference.verdict import MAX_R_HAT, MIN_ESS
 from bayes_gstar.plots import latent as plots
 from bayes_gstar.spatial.kriging import empirical_variogram
 

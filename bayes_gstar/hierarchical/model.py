@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -32,6 +33,7 @@ from bayes_gstar.inference.encoding import encode
 from bayes_gstar.inference.predictive import draws_within, prior_tree
 from bayes_gstar.inference.priors import Prior, as_priors, prior_table
 from bayes_gstar.inference.sampler import Sampling, Seed, as_rng
+from bayes_gstar.inference.verdict import converged
 from bayes_gstar.spatial.covariance import FAMILIES
 
 # Every gradient inverts an N × N matrix, and the sampler needs tens of thousands of them.
@@ -134,8 +136,8 @@ class HierarchicalST(NamedOptions):
             groups, facts = estimation.by_em(design, {"max_iter": max_iter, "tolerance": tolerance})
             fit = HierarchicalFit(self, panel, method, groups, facts)
         else:
-            posterior, stats = estimation.by_nuts(design, options)
-            fit = HierarchicalFit._from_draws(self, panel, posterior, stats, {"learned": design.learned}, {})
+            groups = converged(partial(estimation.by_nuts, design), options)
+            fit = HierarchicalFit(self, panel, method, groups | {"learned": design.learned}, {})
         fit._warn_if_explosive()
         return fit
 

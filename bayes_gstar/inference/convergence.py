@@ -4,18 +4,12 @@ The figures equal ArviZ's. They are computed here because on the fast graphs Arv
 sampling does.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 import xarray as xr
 from numba import njit
 from scipy.special import ndtri
 
-from bayes_gstar.errors import ConvergenceWarning, warn
-
 STATISTICS = ["ess_bulk", "ess_tail", "r_hat"]
-MAX_R_HAT = 1.01
-MIN_ESS = 400
 _CHUNK = 256
 
 
@@ -27,40 +21,6 @@ def convergence_of(posterior: xr.Dataset) -> xr.Dataset:
         if "draw" in x.dims[1:]
     }
     return xr.Dataset(variables, coords={"statistic": STATISTICS})
-
-
-def worst_of(convergence: xr.Dataset, sample_stats: xr.Dataset) -> dict[str, float]:
-    figures = np.concatenate([x.values.reshape(3, -1) for x in convergence.values()], axis=1)
-    bulk, tail, r_hat = figures
-    return {
-        "ess_bulk": float(bulk.min()),
-        "ess_tail": float(tail.min()),
-        "r_hat": float(r_hat.max()),
-        "divergences": int(sample_stats["diverging"].values.sum()),
-    }
-
-
-def warn_unless_converged(worst: Mapping[str, float], convergence: xr.Dataset) -> None:
-    def culprit(row: int, sign: int) -> str:
-        return repr(
-            max(convergence, key=lambda name: np.nan_to_num(sign * convergence[name].values[row], nan=np.inf).max())
-        )
-
-    faults = []
-    if worst["divergences"]:
-        faults.append(f"{worst['divergences']} draws diverged (try target_accept=0.99, or tighter priors)")
-    if not worst["r_hat"] <= MAX_R_HAT:
-        faults.append(f"R-hat is {worst['r_hat']:.3f} for {culprit(2, 1)}, above {MAX_R_HAT} (try more draws and tune)")
-    for row, name in enumerate(("bulk", "tail")):
-        if not worst[f"ess_{name}"] >= MIN_ESS:
-            size = worst[f"ess_{name}"]
-            faults.append(f"the {name} ESS is {size:.0f} for {culprit(row, -1)}, below {MIN_ESS} (try more draws)")
-    if faults:
-        warn(
-            f"The sampler has not converged, so estimates and intervals may be wrong: {'; '.join(faults)}. "
-            "If that does not help, simplify the model.",
-            ConvergenceWarning,
-        )
 
 
 def _statistics(draws: np.ndarray) -> np.ndarray:

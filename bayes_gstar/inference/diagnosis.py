@@ -14,7 +14,7 @@ from bayes_gstar.data.panel import Panel
 from bayes_gstar.data.regressors import Fourier, as_seasons, fourier_terms
 from bayes_gstar.errors import DataError, some
 from bayes_gstar.inference import advice
-from bayes_gstar.inference.convergence import MAX_R_HAT, MIN_ESS
+from bayes_gstar.inference.verdict import MAX_R_HAT, MIN_ESS
 from bayes_gstar.plots.style import new_figure
 from bayes_gstar.spatial.links import normalise
 from bayes_gstar.stats import arch_lm, breusch_pagan, ljung_box, shapiro_wilk

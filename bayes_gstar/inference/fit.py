@@ -19,11 +19,11 @@ from bayes_gstar.data.transforms import Transform
 from bayes_gstar.errors import ModelError, check_choice, check_count, check_probability
 from bayes_gstar.forecast.forecast import Forecast
 from bayes_gstar.inference.bootstrap import Bootstrap, run_bootstrap
-from bayes_gstar.inference.convergence import convergence_of, warn_unless_converged, worst_of
 from bayes_gstar.inference.predictive import PredictiveCheck, by_observation, draws_within, series_statistics
 from bayes_gstar.inference.sampler import Seed, as_rng
 from bayes_gstar.inference.storage import State, write_state
 from bayes_gstar.inference.summary import classical_table, posterior_table
+from bayes_gstar.inference.verdict import worst_of
 
 _CHUNK_CELLS = 2_000_000
 
@@ -53,22 +53,6 @@ class Fit(ABC):
     _facts: Mapping[str, Any]
 
     _POSITIVE: ClassVar[tuple[str, ...]] = ()  # variables whose classical interval is made on the log scale
-
-    @classmethod
-    def _from_draws(
-        cls,
-        model: Any,
-        panel: Panel,
-        posterior: xr.Dataset,
-        sample_stats: xr.Dataset,
-        groups: Mapping[str, xr.Dataset],
-        facts: Mapping[str, Any],
-    ) -> Self:
-        """A Bayesian fit, with its convergence measured once and warned of."""
-        convergence = convergence_of(posterior)
-        warn_unless_converged(worst_of(convergence, sample_stats), convergence)
-        sampled = {"posterior": posterior, "sample_stats": sample_stats, "convergence": convergence}
-        return cls(model, panel, "nuts", {**sampled, **groups}, facts)
 
     # What each family provides. ``draws`` numbers the draws of all chains in turn; z is the transformed data.
 

@@ -19,7 +19,6 @@ from bayes_gstar.errors import ModelError, check_choice, check_count, check_prob
 
 MAX_POSTERIOR_GIGABYTES = 4.0
 _GRAPHS_KEPT = 16
-_CAREFUL_TARGET = 0.97
 _KNOWN_NUTPIE = "0.16."  # whose calling convention ``native`` follows; any other compiles the graph itself
 
 type Seed = int | np.random.Generator | np.random.SeedSequence | None
@@ -48,8 +47,9 @@ class Sampling:
     cores: int | None = None
     random_seed: Seed = None
     progressbar: bool = True
-    target_accept: float | None = None  # None: the graph's own, raised once if draws diverge
+    target_accept: float | None = None  # None: the graph's own, raised if draws diverge
     nuts_sampler: str = "nutpie"
+    _thin: int = 1  # steps for each draw kept
 
     def __post_init__(self) -> None:
         check_count("draws", self.draws, 4)
@@ -65,7 +65,7 @@ class Sampling:
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> "Sampling":
         """Check ``fit``'s keywords. Classical methods accept and ignore them, so one call serves all methods."""
-        known = [field.name for field in fields(cls)]
+        known = [field.name for field in fields(cls) if not field.name.startswith("_")]
         for name in arguments.keys() - known:
             raise ModelError(
                 f"fit has no argument {name!r}. The sampler's are {', '.join(known)}.{did_you_mean(name, known)}"
@@ -103,7 +103,6 @@ class FastGraph:
     data: Mapping[str, np.ndarray]
     write: Callable[[Any, Mapping[str, Any]], tuple[Any, Mapping[str, Any]]]
     target_accept: float = 0.8
-    adaptation: str = "diag"
     kernel: Kernel | None = None
 
     def to_model(self) -> Any:
@@ -129,32 +128,28 @@ def sample(graph: FastGraph, options: Sampling, rng: np.random.Generator) -> Dra
         draws = sample_model(graph.to_model(), options, rng)
         del draws.values["u"]
         return draws
+    import nutpie
+
     compiled = replace(
         _for_nutpie(graph, options.progressbar),
         initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-1.5, 1.5, graph.size),
     )
-
-    def run(target_accept: float) -> Any:
-        import nutpie
-
+    with one_blas_thread():
         sampler = nutpie.sample(
             compiled,
             **_common_arguments(options),
             seed=int(rng.integers(1, 2**31)),
-            target_accept=target_accept,
-            adaptation=graph.adaptation,
+            target_accept=options.target_accept or graph.target_accept,
             progress_bar=options.progressbar,
             save_warmup=False,
             blocking=False,
         )
         try:
-            return sampler.wait()
-        except BaseException:
+            draws = _checked(sampler.wait(), options)
+        except KeyboardInterrupt:
             # Left to itself, nutpie answers an interrupt with the short chains it has so far.
             sampler.cancel()
             raise
-
-    draws = _until_smooth(run, options, graph.target_accept)
     draws.values.pop("u", None)
     return draws
 
@@ -163,51 +158,46 @@ def sample_model(model: Any, options: Sampling, rng: np.random.Generator) -> Dra
     """Draw all variables of any PyMC model: the fallback when a prior rules the fast graph out."""
     import pymc as pm
 
-    def run(target_accept: float) -> Any:
-        _say("Compiling the model.", options.progressbar)
-        with _compiling:
-            return pm.sample(
-                **_common_arguments(options),
-                model=model,
-                random_seed=int(rng.integers(1, 2**31)),
-                target_accept=target_accept,
-                nuts_sampler=options.nuts_sampler,
-                progressbar=options.progressbar,
-                compute_convergence_checks=False,
-            )
-
-    return _until_smooth(run, options, 0.9)
+    say("Compiling the model.", options.progressbar)
+    with _compiling, one_blas_thread():
+        trace = pm.sample(
+            **_common_arguments(options),
+            model=model,
+            random_seed=int(rng.integers(1, 2**31)),
+            target_accept=options.target_accept or 0.9,
+            nuts_sampler=options.nuts_sampler,
+            progressbar=options.progressbar,
+            compute_convergence_checks=False,
+        )
+    return _checked(trace, options)
 
 
 def _common_arguments(options: Sampling) -> dict[str, Any]:
     available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     cores = min(options.cores or available, options.chains)
-    return {"draws": options.draws, "tune": options.tune, "chains": options.chains, "cores": cores}
-
-
-def _until_smooth(run: Callable[[float], Any], options: Sampling, target_accept: float) -> Draws:
-    with one_blas_thread():
-        draws = _checked(run(options.target_accept or target_accept), options)
-        if options.target_accept is None and draws.stats["diverging"].values.any():
-            _say("Some draws diverged. Sampling again with smaller steps.", options.progressbar)
-            draws = _checked(run(_CAREFUL_TARGET), options)
-    return draws
+    return {"draws": options.draws * options._thin, "tune": options.tune, "chains": options.chains, "cores": cores}
 
 
 def _checked(trace: Any, options: Sampling) -> Draws:
-    values = {str(name): x.values for name, x in trace["posterior"].data_vars.items()}
-    if not all(x.shape[:2] == (options.chains, options.draws) and np.isfinite(x).all() for x in values.values()):
+    values, thin = {str(name): x.values for name, x in trace["posterior"].data_vars.items()}, options._thin
+    if not all(x.shape[:2] == (options.chains, options.draws * thin) and np.isfinite(x).all() for x in values.values()):
         raise RuntimeError("The sampler stopped early or returned numbers that are not finite. Run the fit again.")
-    stats, dims = trace["sample_stats"].to_dataset(), ("chain", "draw")
-    kept = {name: (dims, x.values) for name, x in stats.variables.items() if x.dims == dims and x.dtype.kind in "biuf"}
-    return Draws(values, xr.Dataset(kept, {name: stats.variables[name].values for name in dims}))
+    recorded, dims = trace["sample_stats"].to_dataset().variables, ("chain", "draw")
+    stats = {name: x.values for name, x in recorded.items() if x.dims == dims and x.dtype.kind in "biuf"}
+    diverging = stats["diverging"].reshape(options.chains, -1, thin).any(axis=2)  # thinning must hide none
+    stats = {name: x[:, ::thin] for name, x in stats.items()} | {"diverging": diverging}
+    coords = {"chain": np.arange(options.chains), "draw": np.arange(options.draws)}
+    return Draws(
+        {name: np.ascontiguousarray(x[:, ::thin]) for name, x in values.items()},
+        xr.Dataset({name: (dims, x) for name, x in stats.items()}, coords),
+    )
 
 
 def _for_nutpie(graph: FastGraph, announce: bool) -> Any:
     if graph.kernel and _nutpie_version().startswith(_KNOWN_NUTPIE):
         with _compiling:
             if not _kernels.get(graph.kernel.address):
-                _say("Loading the sampler. The first time on a machine it compiles, for under a minute.", announce)
+                say("Loading the sampler. The first time on a machine it compiles, for under a minute.", announce)
                 _kernels[graph.kernel.address] = graph.kernel.address()
             native = import_module("bayes_gstar.inference.native")
         return native.for_nutpie(_kernels[graph.kernel.address], graph.size, graph.kernel.n_kept, **graph.data)
@@ -215,7 +205,7 @@ def _for_nutpie(graph: FastGraph, announce: bool) -> Any:
     key = (graph.key, graph.size, tuple((name, x.ndim, x.dtype.str) for name, x in graph.data.items()))
     with _compiling:
         if key not in _compiled:
-            _say("Compiling the model. Later fits of the same form and size skip this.", announce)
+            say("Compiling the model. Later fits of the same form and size skip this.", announce)
             _compiled[key] = import_module("nutpie").compile_pymc_model(graph.to_model(), jitter_rvs=set())
             if len(_compiled) > _GRAPHS_KEPT:
                 _compiled.popitem(last=False)
@@ -252,6 +242,6 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def _say(message: str, aloud: bool) -> None:
+def say(message: str, aloud: bool) -> None:
     if aloud:
         print(message, file=sys.stderr, flush=True)

@@ -5,7 +5,8 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import bayes_gstar as bg
-from bayes_gstar.inference.convergence import convergence_of, warn_unless_converged, worst_of
+from bayes_gstar.inference.convergence import convergence_of
+from bayes_gstar.inference.verdict import warn_unless_converged, worst_of
 
 
 def chains_with(memory, length=400, shift=0.0):

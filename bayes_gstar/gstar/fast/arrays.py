@@ -66,17 +66,15 @@ def fast_data(problem: Problem, design: Design, priors: Priors) -> FastData:
                 "wishart": np.linalg.cholesky(np.linalg.inv(scale + residuals @ residuals.T)),
                 "sigma": np.stack([np.diag(scale), sigma]),
             }
-    arrays |= _prior_arrays(model, priors, approximation.pooling)
+    arrays |= _prior_arrays(model, priors)
     return FastData({name: np.ascontiguousarray(x) for name, x in arrays.items()}, n_gaps)
 
 
-def _prior_arrays(model: Options, priors: Priors, pooling: Arrays) -> Arrays:
+def _prior_arrays(model: Options, priors: Priors) -> Arrays:
     arrays = {"coefficient_priors": np.concatenate([density.rows for density in priors.coefficients])}
     if priors.errors.univariate:
         arrays["sigma_priors"] = priors.errors.rows
     if priors.spreads:
-        centres = [density.unconstrain(sd) for density, sd in zip(priors.spreads, pooling["spread"][0], strict=True)]
-        arrays["spread"] = np.vstack([pooling["spread"], centres])
         arrays["spread_priors"] = np.concatenate([density.rows for density in priors.spreads])
     if priors.nu:
         arrays |= {"nu_centre": priors.nu.unconstrain(np.array([8.0])), "nu_priors": priors.nu.rows}

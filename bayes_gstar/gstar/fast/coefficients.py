@@ -5,47 +5,9 @@ Pooled terms come last. Loops run innermost over locations, so that the compiler
 
 import numpy as np
 
-from bayes_gstar.gstar.fast.layout import Slot, cube, matrix, vector
+from bayes_gstar.gstar.fast.layout import Slot, cube, matrix
 from bayes_gstar.inference.compiled import Array, inner
-from bayes_gstar.inference.prior_kernels import bounded, log_prior
-
-
-@inner
-def groups(u_mean: Array, u_spread: Array, locations: int, floats: Array, table: Array) -> tuple[float, Array]:
-    """Their log density, and rows: the group means, their step from the reference, the spreads, and working values.
-
-    The step widens with the spread, so that no funnel forms.
-    """
-    root, reference = matrix(floats, table, Slot.mean_root), vector(floats, table, Slot.mean)
-    spread, priors = matrix(floats, table, Slot.spread), matrix(floats, table, Slot.spread_priors)
-    value, state = 0.0, np.zeros((7, len(u_mean)))
-    for k in range(len(u_mean)):
-        step, stretch = 0.0, 1.0
-        for m in range(len(u_mean)):
-            step += root[k, m] * u_mean[m]
-        if len(u_spread):
-            typical, width, floor, prior_precision = spread[0, k], spread[1, k], spread[2, k], spread[3, k]
-            sd, slope, density, pull = bounded(spread[4, k] + width * u_spread[k], priors, k)
-            variance = floor + sd**2 / locations
-            precision = prior_precision + 1 / variance
-            stretch = np.sqrt((prior_precision + 1 / (floor + typical**2 / locations)) / precision)
-            value += density + np.log(stretch)
-            state[2, k], state[4, k], state[5, k] = sd, width * slope, width * pull
-            state[6, k] = sd / (locations * variance**2 * precision)  # of log stretch by sd
-        state[0, k], state[1, k], state[3, k] = reference[k] + step * stretch, step * stretch, stretch
-    return value, state
-
-
-@inner
-def groups_back(
-    d_mean: Array, d_sd: Array, state: Array, d_u_mean: Array, d_u_spread: Array, floats: Array, table: Array
-) -> None:
-    root = matrix(floats, table, Slot.mean_root)
-    for k in range(len(d_mean)):
-        for m in range(len(d_mean)):
-            d_u_mean[m] += root[k, m] * state[3, k] * d_mean[k]
-        if len(d_u_spread):
-            d_u_spread[k] = (d_sd[k] + (1 + d_mean[k] * state[1, k]) * state[6, k]) * state[4, k] + state[5, k]
+from bayes_gstar.inference.prior_kernels import log_prior
 
 
 @inner
@@ -80,22 +42,22 @@ def mixed(u: Array, transposed: bool, floats: Array, table: Array) -> Array:
 
 
 @inner
-def respond(standard: Array, step: Array, floats: Array, table: Array) -> None:
-    """Move the deviations along with the group means."""
+def respond(standard: Array, u_mean: Array, floats: Array, table: Array) -> None:
+    """Move the deviations along with the coordinates of the group means."""
     response = cube(floats, table, Slot.response)
     for j in range(len(response)):
         for i in range(standard.shape[1]):
-            for k in range(len(step)):
-                standard[j, i] += response[j, i, k] * step[k]
+            for k in range(len(u_mean)):
+                standard[j, i] += response[j, i, k] * u_mean[k]
 
 
 @inner
-def respond_back(d_standard: Array, d_mean: Array, floats: Array, table: Array) -> None:
+def respond_back(d_standard: Array, d_u_mean: Array, floats: Array, table: Array) -> None:
     response = cube(floats, table, Slot.response)
     for j in range(len(response)):
         for i in range(d_standard.shape[1]):
-            for k in range(len(d_mean)):
-                d_mean[k] += response[j, i, k] * d_standard[j, i]
+            for k in range(len(d_u_mean)):
+                d_u_mean[k] += response[j, i, k] * d_standard[j, i]
 
 
 @inner

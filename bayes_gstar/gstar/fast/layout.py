@@ -12,7 +12,7 @@ from bayes_gstar.inference.compiled import Array, inner
 Slot: Any = IntEnum(
     "Slot",
     "sizes coefficients blocks dense left scale right coefficient_priors "
-    "mean mean_root response spread spread_priors precision score "
+    "mean mean_covariance response spread spread_priors precision score "
     "counts sigma sigma_priors wishart nu_priors nu_centre shares "
     "band gaps gap_locations links weights x base seen gram cross moments squares",
     start=0,

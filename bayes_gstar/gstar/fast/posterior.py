@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_gstar.gstar import error_kernels
-from bayes_gstar.gstar.fast import coefficients, likelihood, scales
+from bayes_gstar.gstar.fast import coefficients, groups, likelihood, scales
 from bayes_gstar.gstar.fast.layout import Slot, cube, matrix, vector
 from bayes_gstar.inference.compiled import Array, inner
 
@@ -20,10 +20,10 @@ def log_posterior(u: Array, gradient: Array, kept: Array, floats: Array, table: 
     partial, joint, normal = len(u_spread) > 0, len(counts) > 1, not seen.size
 
     # Coefficients of the centred regressors.
-    value, group = coefficients.groups(u_mean, u_spread, locations, floats, table)
-    mean, sd = group[0], group[2]
+    value, group, mean_root = groups.groups(u_mean, u_spread, locations, floats, table)
+    mean, sd = group[0], group[1]
     standard = coefficients.mixed(u_coefficients.reshape((terms if partial else own, locations)), False, floats, table)
-    coefficients.respond(standard, group[1], floats, table)
+    coefficients.respond(standard, u_mean, floats, table)
     density, scaled, root, centre = 0.0, standard, fixed, standard
     if partial:
         told, score = cube(floats, table, Slot.precision), matrix(floats, table, Slot.score)
@@ -109,9 +109,9 @@ def log_posterior(u: Array, gradient: Array, kept: Array, floats: Array, table: 
     d_standard = d_change[:own]
     if partial:
         d_standard = coefficients.pooled_back(d_change, scaled, root, centre, standard, mean, sd, d_mean, d_sd)
-    coefficients.respond_back(d_standard, d_mean, floats, table)
+    coefficients.respond_back(d_standard, g_mean, floats, table)
     _put(coefficients.mixed(d_standard, True, floats, table).ravel(), g_coefficients)
-    coefficients.groups_back(d_mean, d_sd, group, g_mean, g_spread, floats, table)
+    groups.groups_back(d_mean, d_sd, group, mean_root, u_mean, g_mean, g_spread)
 
     if len(kept):
         for part in (plain.ravel(), mean, sd[: len(u_spread)], sigma, nu, weights.ravel(), missing, square.ravel()):

@@ -72,27 +72,44 @@ def approximate(design: Design, priors: Priors) -> Approximation:
             squares = ((coefficients[own:] - mean[:, None]) ** 2).sum(axis=1)
             sd = np.clip(np.sqrt((squares + sd**2) / (informed + (sd / scale) ** 2)), low, high)
 
-    pooling = {"mean": mean, "mean_root": np.linalg.cholesky(group_covariance)} if n_pooled else {}
+    pooling, mean_root = {"mean": mean, "mean_covariance": group_covariance}, np.linalg.cholesky(group_covariance)
     if not priors.spreads:
         mixing = {"dense": root.matrix[0, : own * locations, : own * locations]} if joint else {}
         mixing = mixing or {"blocks": root.matrix[:, :own, :own].transpose(1, 2, 0)}
-        return Approximation(coefficients, errors, mixing, pooling | ({"response": response[:own]} if n_pooled else {}))
+        return Approximation(coefficients, errors, mixing, pooling | {"response": response[:own] @ mean_root})
 
     blocks = system.blocks()
     shifted = blocks + np.diag(np.r_[np.zeros(own), weight])
     score = np.einsum("njk,kn->jn", shifted, coefficients) - members @ (weight * mean)
-    variance = np.diag(np.linalg.inv(told + np.diag(1e-9 * group_sd**-2)))
-    floor = np.maximum(variance - sd**2 / locations, 0.05 * variance)
-    spread = np.stack([sd, 1 / np.sqrt(1 + 2 * informed**2 / locations), floor, group_sd**-2])
-    pooling |= {"spread": spread, "precision": blocks.transpose(1, 2, 0), "score": score}
+    pooling |= {"precision": blocks.transpose(1, 2, 0), "score": score}
+    pooling |= _spread_arrays(priors, sd, informed, told, group_covariance, group_sd**-2)
     if not joint:
         return Approximation(coefficients, errors, {}, pooling)
     # The kernel knows one location at a time; a fixed map in front of it adds the dependence between them.
     upper = np.linalg.cholesky(shifted).mT
     alone = np.linalg.solve(shifted, (members * weight).swapaxes(0, 1)).swapaxes(0, 1)
-    pooling["response"] = np.einsum("njk,knp->jnp", upper, response - alone)
+    pooling["response"] = np.einsum("njk,knp->jnp", upper, response - alone) @ mean_root
     dense = np.einsum("njk,knm->jnm", upper, root.matrix.reshape(terms, locations, -1))
     return Approximation(coefficients, errors, {"dense": dense.reshape(terms * locations, -1)}, pooling)
+
+
+def _spread_arrays(
+    priors: Priors, sd: np.ndarray, informed: np.ndarray, told: np.ndarray, covariance: np.ndarray, prior: np.ndarray
+) -> dict[str, np.ndarray]:
+    """What ``groups`` reads. ``told`` and ``prior`` are precisions of the group means, at the typical ``sd``."""
+    locations = priors.units.shape[1]
+    variance = np.diag(np.linalg.inv(told + np.diag(1e-9 * prior)))
+    floor = np.maximum(variance - sd**2 / locations, 0.05 * variance)
+    at_zero, at_typical = (1 / (prior + 1 / (floor + x**2 / locations)) for x in (0, sd))
+    added = np.diag(at_typical - at_zero)
+    without_spread = covariance - added * min(1, 0.95 / max(linalg.eigvalsh(added, covariance)[-1], 1e-9))
+
+    knee = np.array([x.unconstrain(x.quantile(0.25)) for x in priors.spreads])
+    level = np.exp(np.array([x.unconstrain(value) for x, value in zip(priors.spreads, sd, strict=True)]) - knee)
+    rising = -np.expm1(-level)
+    width = level / rising / np.sqrt(1 + 2 * informed**2 / locations)
+    spread = np.stack([floor, prior, knee, level + np.log(rising), width])
+    return {"spread": spread, "mean_covariance": without_spread - np.diag(at_zero)}
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_gstar.data.panel import Panel, check_panel
 from bayes_gstar.data.regressors import Fourier
 from bayes_gstar.data.transforms import TransformSpec
-from bayes_gstar.errors import ModelError, check_choice
+from bayes_gstar.errors import ModelError, NamedOptions, check_choice
 from bayes_gstar.gstar.fit import GSTARFit
 from bayes_gstar.gstar.model import GSTAR
 from bayes_gstar.inference.sampler import Sampling, as_rng, one_blas_thread
@@ -30,7 +30,7 @@ class AutoFit(GSTARFit):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class AutoGSTAR:
+class AutoGSTAR(NamedOptions):
     """A :class:`GSTAR` whose differencing, seasons, lags, weights and errors are chosen from the training panel.
 
     Parameters
