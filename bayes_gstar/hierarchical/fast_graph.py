@@ -25,6 +25,8 @@ def fast_graph(design: Design) -> FastGraph:
     priors = merge_alike(by_name, layout)
     data = dict(zip(("floats", "integers"), design.arrays.packed(), strict=True))
     data["centre"], data["root"], mode = _whitening(design, priors)
+    vanishing = ("sigma2_eps",) if layout.full else ("sigma2_eps", "sigma2_eta")
+    data["by_root"] = 1.0 * layout.among(*(name for name in vanishing if name not in design.model.priors))
     if np.isinf(by_name["intercept"].support).all() and (layout.levels or _has_common_state(design)):
         data["stretch"] = _stretch_constants(design, by_name["intercept"], mode, data["root"][0, 0] ** 2)
     for density, _ in priors:
@@ -39,8 +41,13 @@ def _write(layout: Layout, priors: Priors, u: Any, data: Mapping[str, Any]) -> t
 
     # Loading these is slow, and EM needs neither.
     ops, bridge = import_module("bayes_gstar.inference.ops"), import_module("bayes_gstar.hierarchical.bridge")
+    # A variance that may be zero has a long left tail on the log scale, where NUTS sticks. Its signed root has
+    # none, and under the default half-normal prior it passes smoothly through zero.
+    shift = data["root"] @ u
+    log_root = pt.log(pt.abs(1 + data["by_root"] * shift / 2))
+    free = data["centre"] + (1 - data["by_root"]) * shift + 2 * log_root
     order = np.concatenate([entries for _, entries in priors])
-    free, logp, parts, start = (data["centre"] + data["root"] @ u)[order], 0.0, [], 0
+    free, logp, parts, start = free[order], -log_root.sum(), [], 0
     for density, entries in priors:
         value, log_jacobian = density.constrain(free[start : start + len(entries)])
         logp += log_jacobian
