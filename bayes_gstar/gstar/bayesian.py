@@ -34,14 +34,14 @@ def prepare(problem: Problem) -> tuple[Design, Priors]:
     return design, make_priors(problem, design)
 
 
-def estimate(problem: Problem, options: Sampling) -> tuple[xr.Dataset, xr.Dataset]:
+def estimate(problem: Problem, options: Sampling, make_arrays: Any = fast_data) -> tuple[xr.Dataset, xr.Dataset]:
     """The posterior and the sampler's statistics."""
     structure, rng = problem.structure, as_rng(options.random_seed)
     with one_blas_thread():
         design, priors = prepare(problem)
         _check_size(problem, design, options)
         if all(np.isinf(density.support).all() for density in priors.coefficients):
-            arrays, n_gaps = fast_data(problem, design, priors)
+            arrays, n_gaps = make_arrays(problem, design, priors)
             graph, shapes = fast_graph(structure.model, priors, structure.n_pooled, arrays)
             values, stats = sample(graph, options, rng)
             parameters, extra = _from_fast_graph(structure, named(_joined(values)["kept"], shapes), arrays, n_gaps, rng)

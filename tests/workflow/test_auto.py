@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import bayes_gstar as bg
-from bayes_gstar.workflow.auto import validation
+from bayes_gstar.inference.sampler import Sampling
+from bayes_gstar.workflow.auto import sampling, validation
 from tests.helpers import make_panel, simulate_gstar, with_gaps
 
 
@@ -113,6 +114,18 @@ def test_a_bayesian_fit_carries_the_correlation_and_survives_a_file(tmp_path):
     assert loaded.update(whole).search.model == fit.model
     assert "modelled" in repr(loaded.diagnose())
     assert "<table" in loaded.search._repr_html_()
+
+
+def test_many_gaps_leave_the_posterior_of_the_complete_equations():
+    whole = simulate_gstar(300, 6, correlation=0.8).values
+    values = np.where(np.random.default_rng(0).random(whole.shape) < 0.1, np.nan, whole)
+    values[:150, 0] = np.nan
+    model, panel = bg.GSTAR(pooling="none", errors="correlated"), make_panel(values)
+    fit = sampling.sample_in_stages(model, panel, Sampling(random_seed=1, progressbar=False))
+    bayes, ols = fit.summary(), model.fit(panel, method="ols").summary()
+    np.testing.assert_allclose((bayes["estimate"] - ols["estimate"]) / ols["sd"], 0, atol=0.3)
+    np.testing.assert_allclose(bayes["sd"], ols["sd"], rtol=0.12)
+    assert "left out" in repr(fit) and np.isfinite(fit.forecast(2).draws).all()
 
 
 def test_bad_input_is_named():

@@ -10,8 +10,8 @@ from bayes_gstar.gstar.covariance import MAX_CORRELATED_LOCATIONS
 from bayes_gstar.gstar.maximum_likelihood import MAX_PARAMETERS
 from bayes_gstar.gstar.model import GSTAR
 from bayes_gstar.gstar.volatility import GARCH
-from bayes_gstar.workflow.auto.correlation import MOST_LOCATIONS
 from bayes_gstar.workflow.auto.noise import Noise, fit_noises, squared_correlation
+from bayes_gstar.workflow.auto.sampling import MOST_LOCATIONS
 
 _CORRELATED_Z = 2.33  # one-sided, 1%
 _FEWEST_TIMES = 25  # for volatility or tails

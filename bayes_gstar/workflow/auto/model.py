@@ -1,7 +1,7 @@
 """AutoGSTAR and its fit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,8 @@ from bayes_gstar.data.transforms import TransformSpec
 from bayes_gstar.errors import ModelError, NamedOptions, check_choice
 from bayes_gstar.gstar.fit import GSTARFit
 from bayes_gstar.gstar.model import GSTAR
-from bayes_gstar.inference.sampler import Sampling, as_rng, one_blas_thread
-from bayes_gstar.workflow.auto.correlation import with_correlation
+from bayes_gstar.inference.sampler import Sampling, one_blas_thread
+from bayes_gstar.workflow.auto.sampling import sample_in_stages
 from bayes_gstar.workflow.auto.search import Search, search
 
 
@@ -70,16 +70,14 @@ class AutoGSTAR(NamedOptions):
         Only models that the method can estimate are tried: volatility and Student tails need "nuts" or "ml".
         With "nuts", a correlation between the locations' errors is estimated after the other parameters.
         """
-        rng = as_rng(Sampling.from_arguments(sampler).random_seed)
+        options = Sampling.from_arguments(sampler)
         if iterate and method != "gls":
             raise ModelError(f"iterate=True belongs to method='gls', not {method!r}.")
         found = self.search(panel, method)
-        in_stages = method == "nuts" and found.model.errors == "correlated"
-        model = replace(found.model, errors="independent") if in_stages else found.model
-        fit = model.fit(panel, method, iterate=iterate, **(sampler | {"random_seed": rng}))
-        if in_stages:
-            with one_blas_thread():
-                fit = with_correlation(fit, rng)
+        if method == "nuts":
+            fit = sample_in_stages(found.model, panel, options)
+        else:
+            fit = found.model.fit(panel, method, iterate=iterate)
         facts = {**fit._facts, "reasons": found.reasons, "trials": found.trials}
         return AutoFit(fit.model, fit.panel, fit.method, fit._groups, facts)
 

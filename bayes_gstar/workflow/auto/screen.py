@@ -59,14 +59,16 @@ class Screen:
         except (DataError, ModelError, np.linalg.LinAlgError):
             return np.full((len(self.z), len(self.columns)), np.nan)
 
-    def unit_root_statistic(self, model: GSTAR) -> float:
-        """The locations' median augmented Dickey-Fuller statistic, allowing for the model's other terms."""
+    def unit_root_statistic(self, model: GSTAR, quantile: float = 0.5) -> float:
+        """A quantile of the locations' augmented Dickey-Fuller statistics, allowing for the model's other terms."""
         lags = 2 if len(self.z) > 40 else 1
         design = self._design(replace(model, lags=lags, spatial_order=0, covariates=()), "all")
         x, y, used = self._arrays(design)
         enough = used.sum(axis=0) > x.shape[2] + 1
         own = np.array([term.lagged for term in design.structure.terms], float)
-        return validation.dickey_fuller(x[:, enough], y[:, enough], used[:, enough], own) if enough.any() else np.nan
+        if not enough.any():
+            return np.nan
+        return float(np.quantile(validation.dickey_fuller(x[:, enough], y[:, enough], used[:, enough], own), quantile))
 
     def _errors(self, design: Design) -> np.ndarray:
         structure = design.structure

@@ -90,7 +90,9 @@ class _Stepwise:
         self.stationary = not self.statistic >= _STATIONARY
         self.around_trend = screen.unit_root_statistic(replace(model, trend=True)) < _AROUND_TREND
         self.changes_wander = screen.unit_root_statistic(replace(model, diff=1)) >= _STATIONARY
-        self.model = model if self.stationary else self._first_feasible([replace(model, diff=1)], model)
+        # Where the locations disagree, levels have to earn their place: a needless difference does less harm.
+        clearly = not screen.unit_root_statistic(model, 0.75) >= _STATIONARY
+        self.model = model if clearly else self._first_feasible([replace(model, diff=1)], model)
 
         # Weigh calm and wild times as the final model will, so that a few wild ones do not decide.
         errors = screen.errors(self.model)

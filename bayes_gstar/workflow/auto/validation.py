@@ -92,11 +92,11 @@ def _normal_crps(errors: np.ndarray, seen: np.ndarray) -> np.ndarray:
     return seen * spread * (z * (2 * ndtr(z) - 1) + np.sqrt(2 / np.pi) * np.exp(-z * z / 2) - 1 / np.sqrt(np.pi))
 
 
-def dickey_fuller(x: np.ndarray, y: np.ndarray, used: np.ndarray, own_lags: np.ndarray) -> float:
-    """The median over locations of the t statistic for "the own lags' coefficients sum to one"."""
+def dickey_fuller(x: np.ndarray, y: np.ndarray, used: np.ndarray, own_lags: np.ndarray) -> np.ndarray:
+    """Each location's t statistic for "the own lags' coefficients sum to one"."""
     x = (x * used[..., None]).transpose(1, 0, 2)
     inverse = np.linalg.pinv(x.transpose(0, 2, 1) @ x, hermitian=True)
     coefficients = np.einsum("njk,nk->nj", inverse, np.einsum("ntk,tn->nk", x, y))
     squares = (((y * used).T - np.einsum("ntk,nk->nt", x, coefficients)) ** 2).sum(axis=1)
     variance = squares / np.maximum(used.sum(axis=0) - x.shape[2], 1) * (inverse @ own_lags @ own_lags)
-    return float(np.median((coefficients @ own_lags - 1) / np.sqrt(variance + 1e-300)))
+    return (coefficients @ own_lags - 1) / np.sqrt(variance + 1e-300)
