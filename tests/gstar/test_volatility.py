@@ -1,0 +1,98 @@
+"""GARCH and Student tails: against ``arch``, and recovery from a plain simulation."""
+
+import numpy as np
+import pytest
+from arch import arch_model
+
+import bayes_gstar as bg
+from tests.helpers import make_panel, uniform_weights
+
+
+def simulate(times, places, alpha, beta, nu=None, shared=False, correlation=0.0, seed=0):
+    """y = 1 + 0.4 y(t − 1) + 0.2 W y(t − 1) + e, where e has long-run sd 2."""
+    rng, y = np.random.default_rng(seed), np.zeros((times, places))
+    weights = uniform_weights(places) if places > 1 else np.zeros((1, 1))
+    root = np.linalg.cholesky(correlation + (1 - correlation) * np.eye(places))
+    variance, squares = np.full((2, places), 4.0)
+    for t in range(1, times):
+        variance = 4 * (1 - alpha - beta) + alpha * (squares.mean() if shared else squares) + beta * variance
+        shock = root @ rng.normal(size=places)
+        shock *= np.sqrt((nu - 2) / rng.chisquare(nu, 1 if correlation else places)) if nu else 1
+        squares = variance * shock**2
+        y[t] = 1 + 0.4 * y[t - 1] + 0.2 * weights @ y[t - 1] + np.sqrt(variance) * shock
+    return make_panel(y)
+
+
+@pytest.mark.parametrize(("tails", "nu"), [("normal", None), ("student", 6)])
+def test_one_location_matches_arch(tails, nu):
+    panel = simulate(1500, 1, 0.15, 0.7, nu)
+    fit = bg.GSTAR(spatial_order=0, volatility=bg.GARCH(1, 1), tails=tails).fit(panel, method="ml")
+    table = fit.summary().loc["a"]
+    ours, variance = table["estimate"], table.loc["sigma", "estimate"] ** 2
+    oracle = arch_model(panel.values[:, 0], mean="AR", lags=1, dist="t" if nu else "normal")
+    result = oracle.fit(disp="off", backcast=variance, tol=1e-12)
+    omega = variance * (1 - ours["alpha_1"] - ours["beta_1"])
+    estimates = [
+        ours["intercept"],
+        ours["phi_1_0"],
+        omega,
+        ours["alpha_1"],
+        ours["beta_1"],
+        *[ours.get("nu")] * bool(nu),
+    ]
+
+    # The likelihoods are equal. The maxima differ a little, because arch holds the first variance fixed.
+    assert fit.loglik == pytest.approx(result.loglikelihood, abs=0.01)
+    assert np.abs((estimates - result.params) / result.std_err).max() < 0.1
+    np.testing.assert_allclose(table.loc[["phi_1_0", "alpha_1"], "sd"], result.std_err.iloc[[1, 3]], rtol=0.2)
+    np.testing.assert_allclose(fit.volatility["a"], result.conditional_volatility[1:], rtol=0.01)
+
+
+@pytest.mark.parametrize("method", ["ml", "nuts"])
+@pytest.mark.parametrize(
+    ("options", "truth"),
+    [
+        ({"volatility": bg.ARCH(1)}, {"alpha": 0.4, "beta": 0}),
+        ({"volatility": bg.GARCH(), "tails": "student"}, {"alpha": 0.2, "beta": 0.6, "nu": 7}),
+        ({"volatility": bg.GARCH(shared=True)}, {"alpha": 0.3, "beta": 0.55, "shared": True}),
+        ({"tails": "student", "errors": "correlated"}, {"alpha": 0, "beta": 0, "nu": 5, "correlation": 0.6}),
+        ({"volatility": bg.GARCH(), "errors": "correlated"}, {"alpha": 0.2, "beta": 0.6, "correlation": 0.6}),
+    ],
+)
+def test_parameters_are_recovered(options, truth, method):
+    fit = bg.GSTAR(weights="uniform", **options).fit(
+        simulate(1000, 3, **truth), method, random_seed=0, progressbar=False
+    )
+    values = {"intercept": 1, "phi_1_0": 0.4, "phi_1_1": 0.2, "sigma": 2}
+    values |= {"alpha_1": truth["alpha"], "beta_1": truth["beta"], "nu": truth.get("nu")}
+    table = fit.summary()
+    errors = (table["estimate"] - table.index.get_level_values("term").map(values)) / table["sd"]
+    assert errors.abs().max() < 3.5
+    assert table["sd"].drop(["nu", "sigma"], level="term", errors="ignore").max() < 0.2
+    assert fit.correlation.iloc[0, 1] == pytest.approx(truth.get("correlation", 0), abs=0.08)
+
+
+def test_paths_carry_the_variance_forward():
+    panel = simulate(800, 1, 0.25, 0.6)
+    panel = panel.with_values(np.vstack([panel.values[:-1], [[14]]]))
+    fit = bg.GSTAR(spatial_order=0, volatility=bg.GARCH()).fit(panel, method="ml")
+    c, phi, sigma, alpha, beta = fit.summary()["estimate"]
+    omega = sigma**2 * (1 - alpha - beta)
+    first = omega + alpha * fit.residuals.iloc[-1, 0] ** 2 + beta * fit.volatility.iloc[-1, 0] ** 2
+    z = fit.forecast(2, random_seed=0).draws.values[:, :, 0]
+    assert first > 3 * sigma**2
+    assert z[:, 0].var() == pytest.approx(first, rel=0.1)
+    assert (z[:, 1] - c - phi * z[:, 0]).var() == pytest.approx(omega + (alpha + beta) * first, rel=0.1)
+
+
+def test_simulate_has_the_distribution_of_the_plain_loop():
+    like, model = simulate(20_000, 2, 0.15, 0.6, nu=12), bg.GSTAR(volatility=bg.GARCH(), tails="student")
+    truth = {"intercept": 1, "phi_1_0": 0.4, "phi_1_1": 0.2, "sigma": 2, "alpha_1": 0.15, "beta_1": 0.6, "nu": 12}
+
+    def features(y):
+        size = np.abs(y[1:] - 1 - 0.4 * y[:-1] - 0.2 * y[:-1, ::-1])
+        return y.mean() / 4, size.mean(), size.std(), np.corrcoef(size[1:].ravel(), size[:-1].ravel())[0, 1]
+
+    np.testing.assert_allclose(
+        features(model.simulate(truth, like, random_seed=0).values), features(like.values), atol=0.05
+    )
