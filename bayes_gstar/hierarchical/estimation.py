@@ -1,6 +1,5 @@
 """The two ways to estimate: each turns a design into the groups and facts that a fit holds."""
 
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from bayes_gstar.hierarchical.fast_graph import fast_graph
 from bayes_gstar.hierarchical.likelihood import smooth
 from bayes_gstar.hierarchical.parameters import Coordinates
 from bayes_gstar.hierarchical.paths import draw_latent
-from bayes_gstar.inference.sampler import Sampling, as_rng, one_blas_thread, sample
+from bayes_gstar.inference.sampler import Sampling, as_rng, one_blas_thread, sample, say
 
 _SAMPLE_DIMS = ("chain", "draw")
 
@@ -80,10 +79,10 @@ def by_nuts(design: Design, options: Sampling) -> tuple[xr.Dataset, xr.Dataset]:
     with one_blas_thread():
         graph = fast_graph(design)
     draws = sample(graph, options, rng)
-    vectors = Coordinates(layout).couple(draws.values["vector"])
+    vectors = Coordinates(layout).couple(draws.values["kept"])
     posterior = with_latent_draws(design, vectors, rng, options.cores)
     if layout.coupled:
-        posterior["G_free"] = posterior["G"].copy(data=layout.transition(draws.values["vector"]))
+        posterior["G_free"] = posterior["G"].copy(data=layout.transition(draws.values["kept"]))
     return posterior, draws.stats
 
 
@@ -106,7 +105,8 @@ def with_latent_draws(
     return design.dataset(vectors, _SAMPLE_DIMS, **latent)
 
 
-def announce_compiling(aloud: bool) -> None:
-    """Say so if the kernel is in neither this process nor Numba's cache."""
-    if aloud and not smooth.signatures and not any(Path(smooth.stats.cache_path).glob("likelihood.smooth-*")):
-        print("Compiling the Kalman filter. This happens once on a machine.", file=sys.stderr, flush=True)
+def announce_compiling(method: str, aloud: bool) -> None:
+    """Say so if a kernel that this method needs is not yet in Numba's cache."""
+    needed = "bridge._compile*" if method == "nuts" else "likelihood.smooth-*"
+    if not any(Path(smooth.stats.cache_path).glob(needed)):
+        say("Compiling the Kalman filter. This happens once on a machine.", aloud)

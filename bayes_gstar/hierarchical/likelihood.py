@@ -4,10 +4,9 @@ One function, `smooth`, conditions on the data. EM reads its moments, the gradie
 complete-data score (Fisher's identity), and the backward sampler starts from its filter.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import carray
 
 from bayes_gstar.hierarchical.algebra import add, inner, invert, kernel, part, stationary_covariance
 from bayes_gstar.hierarchical.kalman import (
@@ -37,13 +36,6 @@ class Arrays(NamedTuple):
     full: bool
     levels: bool
     stationary: bool
-
-    def packed(self) -> tuple[np.ndarray, np.ndarray]:
-        """All of this as one array of floats and one of integers."""
-        sizes = (*self.z.shape, len(self.X), len(self.loadings), len(self.gaps.counts), len(self.gaps.places))
-        floats = [x.ravel() for x in (self.z, self.X, self.loadings, self.distances, self.family)]
-        integers: list[Any] = [sizes, (self.full, self.levels, self.stationary), *self.gaps]
-        return np.concatenate(floats), np.concatenate(integers, dtype=np.int64)
 
 
 class Dynamics(NamedTuple):
@@ -134,22 +126,6 @@ def smooth(vector: np.ndarray, data: Arrays) -> Smoothed:
         loglik, gradient, states, covariances, lagged, filtered, passed, law, noise, projections,
         levels, level_covariance, responses, moments, noise_score,
     )  # fmt: skip
-
-
-def loglik_from_pointers(vector: Any, gradient: Any, size: int, floats: Any, integers: Any) -> float:
-    """`smooth` on the result of `Arrays.packed`, to be compiled as a C function. It fills `gradient`."""
-    T, N, k, p, patterns, places, full, levels, stationary = carray(integers, 9)
-    whole = carray(integers, 9 + T + 2 * patterns + 1 + places)[9:]
-    rest = whole[T + patterns + 1 :]
-    gaps = Gaps(whole[:T], whole[T : T + patterns + 1], rest[:places], rest[places:])
-    flat = carray(floats, (T + k * T + p + N) * N + 3)
-    rows = flat[:-3].reshape(-1, N)
-    X, later = rows[T : T + k * T].reshape(k, T * N), rows[T + k * T :]
-    data = Arrays(rows[:T], X, later[:p], later[p:], flat[-3:], gaps, full > 0, levels > 0, stationary > 0)
-    result = smooth(carray(vector, size), data)
-    for i in range(size):
-        gradient[i] = result.gradient[i]
-    return result.loglik
 
 
 @part

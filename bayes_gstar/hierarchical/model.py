@@ -131,7 +131,7 @@ class HierarchicalST(NamedOptions):
         check_probability("tolerance", tolerance)
         options = Sampling.from_arguments(sampler)
         design = self._design(panel, method)
-        estimation.announce_compiling(options.progressbar)
+        estimation.announce_compiling(method, options.progressbar)
         if method == "em":
             groups, facts = estimation.by_em(design, {"max_iter": max_iter, "tolerance": tolerance})
             fit = HierarchicalFit(self, panel, method, groups, facts)

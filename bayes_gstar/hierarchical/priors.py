@@ -1,7 +1,5 @@
 """The default priors, scaled to the training data, and the user's in their place."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bayes_gstar.hierarchical.design import Design, least_squares_residuals
@@ -63,21 +61,3 @@ def draw_priors(priors: dict[str, Density], layout: Layout, rng: np.random.Gener
     """Parameter vectors from the priors."""
     bounded = np.hstack([density.draw(rng, size).reshape(size, -1) for density in priors.values()])
     return Coordinates(layout).couple(bounded)
-
-
-def merge_alike(priors: dict[str, Density], layout: Layout) -> list[tuple[Density, np.ndarray]]:
-    """One flat density per distribution and support, with its entries of the vector: fewer compile faster."""
-    alike: dict[tuple, list[str]] = {}
-    for key, density in priors.items():
-        alike.setdefault(density.signature[1:], []).append(key)
-    merged = []
-    for number, keys in enumerate(alike.values()):
-        first, entries = priors[keys[0]], np.flatnonzero(layout.among(*keys))
-        parameters = {
-            name: value
-            if name in ("lower", "upper")
-            else np.concatenate([priors[k].arrays[name].ravel() for k in keys])
-            for name, value in first.parameters.items()
-        }
-        merged.append((replace(first, name=str(number), parameters=parameters, shape=entries.shape), entries))
-    return merged

@@ -191,36 +191,8 @@ class Density:
         columns = (*KERNEL_FORMS[self.distribution](**self.arrays), *self.support)
         return np.column_stack([np.broadcast_to(column, self.shape).ravel() for column in columns]).astype(float)
 
-    @property
-    def signature(self) -> tuple[Any, ...]:
-        """What a compiled graph has built in."""
-        return self.name, self.distribution, self.support, self._own_support
-
-    @property
-    def data(self) -> dict[str, np.ndarray]:
-        """All parameters as one array: each further array in a graph adds to its compile time."""
-        return {f"prior_{self.name}": np.stack([self.arrays[key] for key in self._swapped])} if self._swapped else {}
-
-    def logp(self, value: Any, data: Mapping[str, Any]) -> Any:
-        """The summed log density of a tensor that lies in the support, up to a constant."""
-        import pymc as pm
-
-        given = {key: data[f"prior_{self.name}"][i] for i, key in enumerate(self._swapped)}
-        return pm.logp(getattr(pm, self.distribution).dist(**self._with_bounds(given)), value).sum()
-
-    def constrain(self, free: Any) -> tuple[Any, Any]:
-        """Map a tensor from the real line into the support. Returns it and the summed log Jacobian."""
-        import pytensor.tensor as pt
-
-        low, high = self.support
-        if np.isfinite(low) and np.isfinite(high):
-            return low + (high - low) * pt.sigmoid(free), -(pt.softplus(free) + pt.softplus(-free)).sum()
-        if np.isfinite(low) or np.isfinite(high):
-            return (low + pt.exp(free) if np.isfinite(low) else high - pt.exp(free)), free.sum()
-        return free, 0.0
-
     def unconstrain(self, value: Any) -> np.ndarray:
-        """The inverse of ``constrain``, for starting points. A value outside the support becomes the median."""
+        """From the support to the real line, for starting points. A value outside the support becomes the median."""
         low, high = self.support
         inside = (value > low) & (value < high)
         value = value if np.all(inside) else np.where(inside, value, self.quantile(0.5))

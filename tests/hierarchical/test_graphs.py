@@ -12,27 +12,27 @@ import bayes_gstar as bg
 from bayes_gstar.hierarchical.design import make_design
 from bayes_gstar.hierarchical.fast_graph import fast_graph
 from bayes_gstar.hierarchical.parameters import Coordinates
-from bayes_gstar.inference import sampler
 from tests.hierarchical.dense import OPTIONS, dense_of, small_case
 from tests.hierarchical.examples import COLORADO, RAIN, SULAWESI, sulawesi
 
 PYTHON = pytensor.compile.Mode(linker="py", optimizer=None)
 OWN_PRIORS = {
-    "w": bg.Prior("Uniform", lower=-2, upper=0.1),
+    "w": bg.Prior("TruncatedNormal", mu=0, sigma=1, upper=0.1),
     "intercept": bg.Prior("StudentT", nu=4, mu=1, sigma=2),
+    "sigma2_omega": bg.Prior("TruncatedNormal", mu=1, sigma=1, lower=0.1),
     "G": bg.Prior("Beta", alpha=3, beta=2),
     "sigma2_eps": bg.Prior("InverseGamma", alpha=3, beta=1),
     "theta": bg.Prior("Normal", mu=0.02, sigma=0.02),
 }
 
 
-@pytest.mark.parametrize("options", [*OPTIONS[1:], {"priors": OWN_PRIORS}], ids=range(5))
+@pytest.mark.parametrize("options", [*OPTIONS, OPTIONS[2] | {"states": 3}, {"priors": OWN_PRIORS}], ids=range(7))
 def test_the_fast_graph_is_the_readable_one_with_the_latent_variables_integrated_out(options):
     model, panel, _ = small_case(options)
     design, gaps = make_design(model, panel), np.isnan(panel.values)
     graph, layout, u = fast_graph(design), design.layout, pt.vector(shape=(design.layout.size,))
     logp, kept = graph.write(u, {name: pt.as_tensor(x) for name, x in graph.data.items()})
-    fast = pytensor.function([u], [logp, pt.grad(logp, u), kept["vector"]], mode=PYTHON)
+    fast = pytensor.function([u], [logp, pt.grad(logp, u), kept["kept"]], mode=PYTHON)
     with pytest.warns(pm.exceptions.ImputationWarning):
         readable = pm.model.transform.conditioning.remove_value_transforms(model.build(panel))
     joint, differences = readable.compile_logp(mode=PYTHON), []
@@ -80,15 +80,22 @@ def test_the_posterior_agrees_with_maximum_likelihood(rain):
     assert len(az.summary(rain.idata, var_names=list(COLORADO))) == 8
 
 
-def test_other_data_reuse_the_compiled_graph_and_the_seed_repeats(rain):
-    (model, panel), compiled = sulawesi(times=60), len(sampler._compiled)
+def test_the_seed_repeats():
+    model, panel = sulawesi(times=60)
     first, second = (model.fit(panel, draws=500, tune=200, random_seed=3, progressbar=False) for _ in range(2))
-    assert len(sampler._compiled) == compiled
     assert first.idata.posterior.equals(second.idata.posterior)
     assert (first.summary().estimate - model.fit(panel, method="em").summary().estimate).abs().max() < 0.1
 
 
-def test_a_state_close_to_a_random_walk_samples_cleanly(rain):
+def test_a_variance_near_zero_samples_cleanly():
+    fit = bg.HierarchicalST(transform="sqrt").fit(
+        bg.datasets.irish_wind().tail(100), target_accept=0.8, random_seed=0, progressbar=False
+    )
+    assert fit.converged
+    assert fit.summary().lower["sigma2_eps"] < 0.01 * fit.summary().upper["sigma2_eps"]
+
+
+def test_a_state_close_to_a_random_walk_samples_cleanly():
     model, like = sulawesi(times=60)
     panel = model.simulate(SULAWESI | {"G": 0.99}, like, random_seed=0)
     fit = model.fit(panel, target_accept=0.9, random_seed=0, progressbar=False)
@@ -97,7 +104,7 @@ def test_a_state_close_to_a_random_walk_samples_cleanly(rain):
     assert fit.stationarity().probability == 1
 
 
-def test_bayesian_predictions_agree_with_classical_ones_and_survive_update_and_save(rain, tmp_path):
+def test_bayesian_predictions_agree_with_classical_ones_and_survive_update_and_save(tmp_path):
     (model, whole), options = sulawesi(times=80), {"draws": 500, "tune": 200, "progressbar": False}
     (known, _), place = whole.split(2), whole.sel(location="0")
     train, newer = known.sel(location=whole.labels[1:]).split(3)
