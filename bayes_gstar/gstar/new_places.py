@@ -145,7 +145,7 @@ class NewPlaces:
     @cached_property
     def _weights(self) -> list[sparse.csr_array]:
         """Each order's matrix with a row for each new place: inverse distance over a ring as large as a station's."""
-        recipe, to_new = self.process.structure.model.weights, self.sites.to_new
+        recipe, to_new = getattr(self.process.structure.model, "weights", None), self.sites.to_new
         power = 0 if isinstance(recipe, Uniform) else getattr(recipe, "power", 1)
         apart = np.where(to_new > 1e-9 * self.sites.between.max(), to_new, np.inf)  # a station is not its own neighbour
         ordered, inner, matrices = np.sort(apart, axis=1), 0, []
@@ -171,7 +171,7 @@ class NewPlaces:
     def _standard_errors(self, parameters: Parameters, at_stations: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Kriged from the stations' errors if those are correlated, and topped up to a variance of one."""
         alone = Parameters(parameters.coefficients, parameters.sigma, nu=parameters.nu)
-        fresh = paths.standard_errors(alone, (*at_stations.shape[:2], len(self.frame)), rng)
+        fresh = paths.standard_errors(alone, (len(at_stations), at_stations.shape[1], len(self.frame)), rng)
         correlation, weights = self.process.estimate.correlation, self.history.weights
         if correlation is None:
             return fresh
