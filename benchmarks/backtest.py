@@ -1,10 +1,13 @@
 """A 24-window Bayesian backtest against one first fit, and memory as the windows grow in number.
 
-Each figure comes from a new process, so that all pay for their imports and their compilation.
+Each figure comes from a new process, so that all pay for their imports. The sampler's kernel is compiled once per
+machine, so there are two kinds of first fit: with that kernel on disk, and with an empty cache.
 """
 
+import os
 import subprocess
 import sys
+import tempfile
 
 from measure import peak_gigabytes, report, timed
 
@@ -22,15 +25,19 @@ def work(windows):
     return seconds, peak_gigabytes()
 
 
-def in_new_process(windows):
-    done = subprocess.run([sys.executable, __file__, str(windows)], stdout=subprocess.PIPE, text=True, check=True)
+def in_new_process(windows, cache):
+    command, environment = [sys.executable, __file__, str(windows)], os.environ | {"NUMBA_CACHE_DIR": cache}
+    done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True)
     return tuple(map(float, done.stdout.split()[-2:]))
 
 
 def main():
-    in_new_process(0)  # fills the caches on disk, which would otherwise flatter the ratio
-    (fit, _), (_, few), (seconds, many) = map(in_new_process, (0, 4, 24))
-    report("24 windows over a first fit", seconds / fit, at_most=4, detail=f"{seconds:.1f} s against {fit:.1f} s")
+    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
+        cold = in_new_process(24, one)[0], in_new_process(0, other)[0]
+        (fit, _), (_, few), (seconds, many) = (in_new_process(windows, one) for windows in (0, 4, 24))
+    for cache, (all_windows, first) in {"empty cache": cold, "kernel on disk": (seconds, fit)}.items():
+        detail = f"{all_windows:.1f} s against {first:.1f} s"
+        report(f"24 windows over a first fit, {cache}", all_windows / first, at_most=4, detail=detail)
     report("peak memory, 24 windows over 4", many / few, at_most=1.1, detail=f"{many:.2f} GB against {few:.2f} GB")
 
 

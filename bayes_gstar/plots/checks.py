@@ -37,7 +37,7 @@ def correlogram(
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="time lag", ylabel=label, xlim=(0.4, len(table) + 0.6))
     ax.set_title(title, fontsize=10)
-    ax.legend(fontsize=8)
+    _legend_above_the_data(ax)
     return figure
 
 
@@ -134,7 +134,7 @@ def moran_series(table: pd.DataFrame, ax: "Axes | None" = None) -> "Figure":
     ax.plot(times, table["statistic"], ".", markersize=4 if len(table) <= 500 else 1.5)
     ax.tick_params(axis="x", labelrotation=45)
     ax.set_title("Moran's I at each time", fontsize=10)
-    ax.legend(fontsize=8)
+    _legend_above_the_data(ax)
     return figure
 
 
@@ -157,3 +157,9 @@ def criteria(table: pd.DataFrame, title: str, ax: "Axes | None" = None) -> "Figu
 def _most_labels(count: int) -> int:
     """Every location is named while that is legible; beyond that a few names give the bearings."""
     return 50 if count <= 50 else 20
+
+
+def _legend_above_the_data(ax: "Axes") -> None:
+    low, high = ax.get_ylim()
+    ax.set_ylim(low - 0.02 * (high - low), high + 0.2 * (high - low))
+    ax.legend(fontsize=8, loc="upper center", ncols=2, frameon=False, borderaxespad=0)

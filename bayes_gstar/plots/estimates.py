@@ -27,7 +27,14 @@ def estimates_plot(terms: Mapping[str, pd.DataFrame], ci_prob: float) -> "Figure
     for spare in axes.flat[len(terms) :]:
         spare.remove()
     names = map(plain, table.columns.unique(0))
-    figure.legend(dots, names, loc="outside lower center", ncols=min(len(dots), 6), frameon=False)
+    figure.legend(
+        dots,
+        names,
+        loc="outside lower center",
+        ncols=min(len(dots), 6),
+        frameon=False,
+        markerscale=5 / dots[0].get_markersize(),
+    )
     figure.suptitle(f"Estimates with {100 * ci_prob:g}% intervals", fontsize=11)
     return figure
 

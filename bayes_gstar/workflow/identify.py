@@ -161,6 +161,9 @@ def identify(
         orders["STAR"] = select_order(star, panel, max_lag=max_lag, criterion="bic")
     model, why = suggest.choose_order(orders["GSTAR"], orders.get("STAR"))
     findings.append(why)
+    if "STAR" not in orders:
+        model, why = suggest.add_neighbours(model, stpacf)
+        findings.append(why)
     model, why = suggest.add_seasonal_lag(problem, model)
     findings.append(why)
 

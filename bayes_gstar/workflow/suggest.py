@@ -14,6 +14,7 @@ from bayes_gstar.gstar.design import Problem, check_design
 from bayes_gstar.gstar.least_squares import ols
 from bayes_gstar.gstar.model import GSTAR
 from bayes_gstar.stats import adf, breusch_pagan, kpss
+from bayes_gstar.stats.correlograms import Correlogram
 from bayes_gstar.stats.inputs import standardised
 from bayes_gstar.stats.results import HypothesisTest, Statistic
 from bayes_gstar.workflow.orders import OrderTable, criteria, design_for
@@ -130,6 +131,15 @@ def choose_order(own: OrderTable, shared: OrderTable | None) -> tuple[GSTAR, str
     model = own._candidates[row]
     assert isinstance(model, GSTAR)
     return model, text
+
+
+def add_neighbours(model: GSTAR, stpacf: Correlogram) -> tuple[GSTAR, str]:
+    """Where no STAR table can see a small but general effect, the STPACF does: its band allows for correlation."""
+    if not model._lags or any(model._orders) or 1 not in stpacf.table.columns or not stpacf.significant.loc[1, 1]:
+        return model, ""
+    return replace(model, spatial_order=1), (
+        "BIC charges every location for a neighbour term. The STPACF shows one in the panel as a whole, so it is kept."
+    )
 
 
 def add_seasonal_lag(problem: Problem, model: GSTAR) -> tuple[GSTAR, str]:

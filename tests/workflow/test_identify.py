@@ -44,6 +44,12 @@ def test_other_structures_are_found():
     assert suggested(simulate({})).lags == 0
 
 
+@pytest.mark.parametrize("neighbours", [0, 0.3])
+def test_neighbours_are_judged_with_more_locations_than_times(neighbours):
+    panel = simulate_gstar(150, 200, neighbours=neighbours, correlation=0.2)
+    assert bg.identify(panel).model.spatial_order == bool(neighbours)
+
+
 def test_a_second_ring_of_neighbours_is_found():
     y = simulate({}, places=12)
     recipe = bg.weights.contiguity([(chr(97 + i), chr(97 + (i + 1) % 12)) for i in range(12)])
