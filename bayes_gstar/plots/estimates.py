@@ -52,7 +52,7 @@ def _intervals(ax: "Axes", table: pd.DataFrame) -> list["Line2D"]:
     low, high = ax.get_ylim()
     if low < 0 < high:
         ax.axhline(0, color=INK, lw=0.6, ls=":")
-    ax.set_xlim(-0.6, len(table) - 0.4)
+    ax.set(xlim=(-0.6, len(table) - 0.4), ylabel="estimate")
     label_locations(ax.xaxis, list(table.index), most=40)
     if len(table) == 1:
         ax.set_xticks([])

@@ -45,7 +45,7 @@ def _lines(ax: "Axes", x: pd.Index | np.ndarray, table: pd.DataFrame, style: str
     look = {"ms": 6 if len(table) <= 60 else 2.5, "mfc": "none", "lw": 1.2, "ls": style}
     return [
         ax.plot(x, table[name].to_numpy(), color=colour, marker=marker, **look)[0]
-        for name, colour, marker in zip(table.columns, cycle(COLOURS), cycle("os^Dv"), strict=False)
+        for name, colour, marker in zip(table.columns, cycle(COLOURS), cycle("os^Dv+x"), strict=False)
     ]
 
 
