@@ -59,6 +59,7 @@ class Forecast:
     locations: pd.DataFrame | None = None
     stations: pd.DataFrame | None = None
     _totals: tuple[Totals, ...] = field(default=())
+    _ignored_correlation: float = 0.0  # between the locations' errors, on average
 
     def __post_init__(self) -> None:
         draws = self.draws
@@ -189,6 +190,12 @@ class Forecast:
             str(name): matching.location_positions(self.labels if members is None else members, self.labels)
             for name, members in regions.items()
         }
+        if (max(map(len, positions.values())) - 1) * self._ignored_correlation > 0.5:  # the variance it leaves out
+            warn(
+                f"The locations' errors are correlated, by {self._ignored_correlation:.2f} on average, but the model "
+                "takes them as independent, so this total's interval is too narrow. Fit with errors='correlated'.",
+                ModelWarning,
+            )
         totals = Totals(1, {name: self.labels[where] for name, where in positions.items()})
         sums = np.empty((*self.draws.shape[:2], len(positions)))
         for rows in paths.time_blocks(self.draws.values):

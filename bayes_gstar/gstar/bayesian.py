@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_gstar.errors import ModelError
-from bayes_gstar.gstar.covariance import check_correlated_size, split_covariance
+from bayes_gstar.errors import ModelError, ModelWarning, warn
+from bayes_gstar.gstar.covariance import check_correlated_size, evident_correlation, split_covariance
 from bayes_gstar.gstar.design import Design, Problem, check_design, check_residuals, make_design
 from bayes_gstar.gstar.fast.arrays import fast_data
 from bayes_gstar.gstar.fast.graph import fast_graph, named
@@ -20,6 +20,7 @@ from bayes_gstar.gstar.structure import Structure
 from bayes_gstar.inference.sampler import Sampling, as_rng, one_blas_thread, sample, sample_model
 
 type Values = dict[str, np.ndarray]
+_HARMLESS_GAPS = 0.03  # their share, where shared and own shocks are equally large
 
 
 def prepare(problem: Problem) -> tuple[Design, Priors]:
@@ -50,6 +51,22 @@ def estimate(problem: Problem, options: Sampling, make_arrays: Any = fast_data) 
             parameters, extra = _from_readable_graph(structure, _joined(values))
     posterior = labelled(structure, parameters, extra, options.chains)
     return posterior.assign_coords(gap=gap_names(problem.panel)) if "missing" in extra else posterior, stats
+
+
+def warn_if_gaps_bias(problem: Problem) -> None:
+    """Under independent errors, unknown values bend to explain the shocks that their neighbours share next."""
+    structure, share = problem.structure, np.isnan(problem.z).mean()
+    if not share or structure.model.errors == "correlated" or not structure.weights:
+        return
+    design = prepare(problem)[0]
+    residuals = ols(design, structure.n_pooled * (structure.model._pooling == "complete")).residuals
+    correlation = evident_correlation(residuals, design.used)
+    if share * correlation > _HARMLESS_GAPS * (1 - correlation):
+        warn(
+            f"{share:.0%} of the values are gaps, and the locations' errors are correlated by {correlation:.2f} on "
+            "average. Taking the errors as independent can then bias the posterior. Fit with errors='correlated'.",
+            ModelWarning,
+        )
 
 
 def labelled(structure: Structure, parameters: Parameters, extra: Mapping[str, np.ndarray], chains: int) -> xr.Dataset:

@@ -78,6 +78,15 @@ def needed_shrinkage(residuals: np.ndarray, used: np.ndarray, notes: list[str]) 
     return shrinkage
 
 
+def evident_correlation(residuals: np.ndarray, used: np.ndarray) -> float:
+    """The mean correlation between two locations; zero unless it is three standard errors above zero."""
+    residuals, seen = np.where(used, residuals, 0), used.sum(axis=0)
+    standard = residuals / np.sqrt((residuals**2).sum(axis=1) / np.maximum(used.sum(axis=1), 1) + 1e-300)[:, None]
+    pairs = max((seen * (seen - 1)).sum(), 1)
+    mean = ((standard.sum(axis=0) ** 2).sum() - (standard**2).sum()) / pairs
+    return float(mean) if mean > 3 * np.sqrt(2 / pairs) else 0.0
+
+
 def split_covariance(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Standard deviations and correlations, of one matrix or a stack."""
     sd = np.sqrt(np.einsum("...ii->...i", covariance))

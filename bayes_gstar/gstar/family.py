@@ -53,6 +53,7 @@ class Autoregression(Options):
         options, problem = Sampling.from_arguments(sampler), pose(self, panel)
         learned = {"learned": learned_group(problem)}
         if method == "nuts":
+            bayesian.warn_if_gaps_bias(problem)
             return GSTARFit(self, panel, method, converged(partial(bayesian.estimate, problem), options) | learned, {})
         groups, facts = classical.estimate(problem, method, iterate)
         return GSTARFit(self, panel, method, groups | learned, facts)

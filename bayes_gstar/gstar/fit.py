@@ -112,7 +112,8 @@ class GSTARFit(Fit):
         )
         exact = not self._bayesian and self.model.transform is None
         mean = pd.DataFrame(process.expected_future(exogenous), times, panel.labels) if exact else None
-        return self._as_forecast(z, times, None, exact_mean=mean, history=panel.to_frame())
+        extra = {"exact_mean": mean, "history": panel.to_frame(), "_ignored_correlation": process.ignored_correlation}
+        return self._as_forecast(z, times, None, **extra)
 
     def impute(self, *, time: Any = None, random_seed: Seed = None) -> Forecast:
         """The panel with draws in its gaps, given the values before, after and beside each.
@@ -287,14 +288,12 @@ class GSTARFit(Fit):
     def _frame(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(np.array(values), self.panel.times[self._structure.start :], self.panel.labels)
 
-    def _as_forecast(
-        self, z: np.ndarray, times: pd.Index, at: pd.DataFrame | None, **extra: pd.DataFrame | None
-    ) -> Forecast:
+    def _as_forecast(self, z: np.ndarray, times: pd.Index, at: pd.DataFrame | None, **extra: Any) -> Forecast:
         stations = self.panel.locations
         places = stations if at is None else at
         coords = {"time": times, "location": list(places.index)}
         draws = xr.DataArray(self._transform.inverse(z), coords, ("sample", "time", "location"))
-        return Forecast(draws, name=self.panel.name, locations=places, stations=stations, **extra)  # type: ignore[arg-type]
+        return Forecast(draws, name=self.panel.name, locations=places, stations=stations, **extra)
 
 
 def learned_group(problem: Problem) -> xr.Dataset:

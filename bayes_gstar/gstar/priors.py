@@ -120,7 +120,7 @@ def initial_prior(structure: Structure, z: np.ndarray) -> Density:
         variance = variance + (late * np.nanvar(y, axis=0) + (late * np.nanmean(y, axis=0)) ** 2) * (1.0 + late) ** (
             2 * len(differences) - 2
         )
-    about = f"a gap in the first {structure.start} times, on the transformed scale"
+    about = "a gap before the first equation, on the transformed scale"
     default = Density("initial", "Normal", {"mu": centre, "sigma": 2 * np.sqrt(variance)}, about, centre.shape)
     chosen = default.replaced_by(structure.model.priors.get("initial"), structure.labels)
     if chosen.distribution != "Normal":

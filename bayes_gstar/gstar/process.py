@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from bayes_gstar.gstar import paths
+from bayes_gstar.gstar.covariance import evident_correlation
 from bayes_gstar.gstar.density import log_density_by_cell, log_density_by_time
 from bayes_gstar.gstar.design import Problem
 from bayes_gstar.gstar.gaps import Conditional, Gaps, roughly_filled
@@ -78,6 +79,13 @@ class Process:
     def scales(self) -> np.ndarray:
         """The residuals' standard deviations."""
         return np.broadcast_to(paths.scales_of(self.estimate, self.residuals[None])[0], self.residuals.shape)
+
+    @cached_property
+    def ignored_correlation(self) -> float:
+        """The mean correlation between the locations' errors, where the fit takes them as independent."""
+        return (
+            0.0 if "correlation" in self.values else evident_correlation(self.residuals.T, ~np.isnan(self.residuals.T))
+        )
 
     def filled(self, draws: np.ndarray, first: int, rng: np.random.Generator | None) -> np.ndarray:
         """z from time ``first`` on, with a draw in each gap, or its conditional mean if ``rng`` is None."""

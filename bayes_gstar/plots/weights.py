@@ -27,7 +27,7 @@ def heat_map(
     clipped = "neither" if sizes.max() <= limit * 1.0001 else "both" if signed else "max"
     image = ax.imshow(values, cmap="RdBu" if signed else "Blues", vmin=-limit if signed else 0, vmax=limit)
     figure.colorbar(image, ax=ax, label=label, shrink=0.8, extend=clipped)
-    most = 50 if len(frame) <= 50 else 20
+    most = 50 if len(frame) <= 50 and len(figure.axes) <= 2 else 25  # a panel among others is smaller
     label_locations(ax.xaxis, list(frame.columns), most)
     label_locations(ax.yaxis, list(frame.index), most)
     ax.set(xlabel=plain(frame.columns.name or ""), ylabel=plain(frame.index.name or ""))

@@ -113,7 +113,9 @@ def test_a_given_prior_gives_the_conjugate_posterior():
     priors["sigma"] = bg.Prior("Uniform", lower=0.999, upper=1.001)
     fit = bg.GSTAR(spatial_order=0, intercept=False, pooling="none", priors=priors).fit(make_panel(y), **QUIET)
     precision, table = 100 + (y[:-1] ** 2).sum(axis=0), fit.summary().xs("phi_1_0", level="term")
-    np.testing.assert_allclose(table["estimate"], ([90, -50] + (y[1:] * y[:-1]).sum(axis=0)) / precision, atol=0.005)
+    np.testing.assert_allclose(
+        table["estimate"], np.add([90, -50], (y[1:] * y[:-1]).sum(axis=0)) / precision, atol=0.005
+    )
     np.testing.assert_allclose(table["sd"], precision**-0.5, rtol=0.06)
 
 
@@ -122,3 +124,15 @@ def test_a_bounded_prior_falls_back_to_the_readable_graph():
     fit = model.fit(simulate_gstar(100, 3), **QUIET)
     assert 0 < fit.idata.posterior["phi_1_1"].min() < fit.idata.posterior["phi_1_1"].max() < 0.1
     assert np.isfinite(fit.forecast(2).draws).all()
+
+
+def test_an_ignored_correlation_is_warned_of_where_it_gives_wrong_numbers(recwarn):
+    holes = [np.s_[i + 5 :: 10, i] for i in range(4)]
+    calm, joint = (with_gaps(simulate_gstar(correlation=value), holes) for value in (0, 0.8))
+    bg.GSTAR().fit(calm, **QUIET).forecast(1).total()
+    bg.GSTAR(errors="correlated").fit(joint, **QUIET).forecast(1).total()
+    assert not [caught for caught in recwarn if caught.category is bg.ModelWarning]
+    with pytest.warns(bg.ModelWarning, match="10% of the values are gaps.*errors='correlated'"):
+        forecast = bg.GSTAR().fit(joint, **QUIET).forecast(1)
+    with pytest.warns(bg.ModelWarning, match=r"by 0\.[78].*too narrow"):
+        forecast.total()
