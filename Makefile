@@ -2,6 +2,7 @@
 UV := $(or $(shell command -v uv 2>/dev/null),.tools/bin/uv)
 BIN := .venv/bin
 READY := .venv/.ready
+BENCHMARKS := first_fit sampling scaling classical impulso_varx hierarchical new_places identify backtest reading skill
 
 .PHONY: demo test lint notebooks bench calibrate setup
 
@@ -16,6 +17,16 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+notebooks: $(READY)
+	$(BIN)/python notebooks/run.py
+
+calibrate: $(READY)
+	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.calibration.study
+
+bench: $(READY)
+	set -e; for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python benchmarks/$$name.py; done
 
 setup: $(READY)
 

@@ -1,8 +1,10 @@
 """What all benchmarks share: timing, peak memory and the one-line verdict."""
 
+import multiprocessing
 import resource
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 
 
 def timed(function, *args, **kwargs):
@@ -29,3 +31,13 @@ def report(label, value, *, at_least=None, at_most=None, detail=""):
     verdict = f" ({', '.join(bounds)}) {'met' if met else 'MISSED'}" if bounds else ""
     print(f"{label}: {value:.4g}{verdict}{f' [{detail}]' if detail else ''}", flush=True)
     return met
+
+
+def in_new_process(function, *args):
+    """Return (result, peak gigabytes) of a call in a fresh interpreter."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, function, *args).result()
+
+
+def _with_peak(function, *args):
+    return function(*args), peak_gigabytes()

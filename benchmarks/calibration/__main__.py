@@ -1,0 +1,27 @@
+"""Simulation-based calibration: python -m benchmarks.calibration [REPLICATIONS]."""
+
+import sys
+from functools import partial
+
+from benchmarks.calibration import check, gstar, hierarchical
+
+CASES = {name: partial(gstar.replicate, name) for name in gstar.CASES}
+CASES["hierarchical with gaps"] = hierarchical.replicate
+CONTROL = "control: a dropped Jacobian"
+LEVEL = 0.05 / len(CASES)  # so that a correct package fails one run in twenty
+
+
+def main(count=400):
+    wrong = []
+    for name, replicate in (CASES | {CONTROL: gstar.replicate_without_jacobian}).items():
+        table = check.run(replicate, count, n_jobs=-1)
+        p = check.adjusted_p(table)
+        print(f"\n{name}: {'passes' if p > LEVEL else 'FAILS'}, adjusted p {p:.4f}")
+        print(table.to_string(float_format="{:.3f}".format, na_rep=""), flush=True)
+        wrong += [name] * bool((p > LEVEL) == (name == CONTROL))
+    print(f"\nUnexpected: {', '.join(wrong)}" if wrong else "\nAll cases pass, and the control fails.")
+    return bool(wrong)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))

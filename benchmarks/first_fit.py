@@ -1,0 +1,33 @@
+"""What a user waits for: a whole new process that makes one Bayesian fit, with empty and with full caches."""
+
+import os
+import subprocess
+import sys
+import tempfile
+
+from measure import best_time, report
+
+FITS = {
+    "GSTAR": "bg.GSTAR().fit(bg.datasets.irish_wind(), progressbar=False)",
+    "HierarchicalST": "bg.HierarchicalST(transform='sqrt').fit(bg.datasets.irish_wind().tail(100), progressbar=False)",
+}
+
+
+def seconds(code, repeats, **environment):
+    return best_time(
+        lambda: subprocess.run([sys.executable, "-c", code], env=os.environ | environment, check=True), repeats
+    )
+
+
+def main():
+    imports = seconds("import pymc, arviz", 3)
+    for name, fit in FITS.items():
+        with tempfile.TemporaryDirectory() as folder:
+            caches = {"NUMBA_CACHE_DIR": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
+            cold, warm = (seconds(f"import bayes_gstar as bg; {fit}", repeats, **caches) for repeats in (1, 2))
+        report(f"{name}, cold, over importing PyMC and ArviZ", cold / imports, detail=f"{cold:.1f} s, {imports:.1f} s")
+        report(f"{name}, warm", warm / imports, at_most=3 if name == "GSTAR" else None, detail=f"{warm:.1f} s")
+
+
+if __name__ == "__main__":
+    main()
