@@ -24,7 +24,7 @@ def gap_patterns(used: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     times = np.flatnonzero(~used.all(axis=0))
     patterns: dict[bytes, list[int]] = {}
     for t in times:
-        patterns.setdefault(used[:, t].tobytes(), []).append(t)
+        patterns.setdefault(used[:, t].tobytes(), []).append(int(t))
     for same in patterns.values():
         yield np.flatnonzero(~used[:, same[0]]), np.array(same)
 

@@ -79,7 +79,7 @@ class Gaps:
     def filled(self, values: np.ndarray) -> np.ndarray:
         """z with these values, (…, gap), in its gaps."""
         z = np.broadcast_to(self.z, (*values.shape[:-1], *self.z.shape)).copy()
-        z[..., *self.cells] = values
+        z[..., self.cells[0], self.cells[1]] = values
         return z
 
     def conditional(self, coefficients: np.ndarray, scale: np.ndarray, correlation: np.ndarray | None) -> Conditional:

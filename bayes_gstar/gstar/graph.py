@@ -86,13 +86,13 @@ def _likelihood(structure: Structure, priors: Priors, y: Any, mean: Any, data: n
         sigma = pm.Deterministic("sigma", pt.sqrt(pt.diag(covariance)), dims="location")
     else:
         sigma = priors.errors.variable(dims="location")
-    factor = _variance_factor(structure, priors, (y - mean) / sigma) if priors.volatility else None
+    factor: Any = _variance_factor(structure, priors, (y - mean) / sigma) if priors.volatility else None
     # Scaled so that sigma is the standard deviation under Student tails too.
     tails = {"nu": priors.nu.variable()} if priors.nu else {}
     shrink = pt.sqrt(1 - 2 / tails["nu"]) if tails else 1.0
 
     def arguments(part: Any) -> dict[str, Any]:
-        swell = shrink if factor is None else shrink * pt.sqrt(factor)
+        swell: Any = shrink if factor is None else shrink * pt.sqrt(factor)
         if not correlated:
             spread = sigma * swell if part is ... else pt.broadcast_to(sigma * swell, data.shape)[part]
             return {"mu": pt.broadcast_to(mean, data.shape)[part], "sigma": spread, **tails}

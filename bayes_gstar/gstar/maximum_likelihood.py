@@ -138,19 +138,19 @@ class _Surface:
     def _standardised(self, point: np.ndarray) -> tuple[np.ndarray, ...]:
         coefficients, sigma, _, alpha, beta = self._natural(point)
         errors = np.ascontiguousarray(self.design.residuals(coefficients))
-        standard, *state = error_kernels.standardise(errors, sigma, alpha, beta, self._seen)
+        standard, factor, shock, heard = error_kernels.standardise(errors, sigma, alpha, beta, self._seen)
         if self.correlation is not None:
             # At its conditional mean a gap adds nothing to the quadratic form.
             standard = complete(standard, self.design.used, self._precision)[0]
-        return standard, *state
+        return standard, factor, shock, heard
 
     def cost(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log-likelihood, up to a constant, and its gradient."""
         _, sigma, nu, alpha, beta = self._natural(point)
-        standard, *state = self._standardised(point)
+        standard, factor, shock, heard = self._standardised(point)
         value, d_standard, d_nu, _ = error_kernels.standard_density(standard, nu, self._precision, self._seen)
         scaling, d_errors, d_sigma, d_alpha, d_beta = error_kernels.unstandardise(
-            d_standard, standard, *state, sigma, alpha, beta, self._seen
+            d_standard, standard, factor, shock, heard, sigma, alpha, beta, self._seen
         )
         (_, root, effect), d_coefficients = self._roots, -self.design.moments(d_errors)
         fractions = self._split(point)[3] * self.unit

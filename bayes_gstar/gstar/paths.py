@@ -36,7 +36,7 @@ def run_forward(
     return z[past:].swapaxes(0, 1)
 
 
-def standard_errors(parameters: Parameters, shape: tuple[int, int, int], rng: np.random.Generator) -> np.ndarray:
+def standard_errors(parameters: Parameters, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
     """Random errors of variance one, with the model's correlation and tails."""
     standard = rng.standard_normal(shape)
     if parameters.correlation is not None:
@@ -68,7 +68,7 @@ def scales_of(parameters: Parameters, errors: np.ndarray, standard: np.ndarray |
 
 
 def draw_errors(
-    parameters: Parameters, past_errors: np.ndarray | None, shape: tuple[int, int, int], rng: np.random.Generator
+    parameters: Parameters, past_errors: np.ndarray | None, shape: tuple[int, ...], rng: np.random.Generator
 ) -> np.ndarray:
     """Errors that follow ``past_errors``, which set the volatility they start from."""
     standard = standard_errors(parameters, shape, rng)

@@ -134,7 +134,7 @@ def draw_prior(priors: Priors, model: Options, size: int, rng: np.random.Generat
 
     locations, own = priors.units.shape[1], len(priors.coefficients) - len(priors.spreads)
     drawn = [density.draw(rng, size).reshape(size, -1) for density in priors.coefficients]
-    groups = {}
+    groups: dict[str, np.ndarray] = {}
     for j, spread in enumerate(priors.spreads, own):
         mean, sd = drawn[j], spread.draw(rng, size)
         groups |= {f"{priors.coefficients[j].name}_mean": mean[:, 0], spread.name: sd}

@@ -20,9 +20,8 @@ _FLOATS, _SIZE = types.CPointer(types.float64), types.int64
 KERNEL = types.float64(_FLOATS, _FLOATS, _SIZE, _FLOATS, _SIZE, _FLOATS, _SIZE, types.CPointer(types.int32), _SIZE)
 
 # For the parts of a kernel, which Python never calls and which are cached with it.
-inner: Any = njit(
-    error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"}, no_cpython_wrapper=True, no_cfunc_wrapper=True
-)
+_UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+inner: Any = njit(error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"}, **_UNWRAPPED)
 
 
 def fingerprint(files: Iterable[Path]) -> int:

@@ -302,7 +302,7 @@ class Fit(ABC):
 
     @cached_property
     def _transform(self) -> Transform:
-        learned = self._groups.get("learned", {})
+        learned = self._groups.get("learned", xr.Dataset())
         return Transform("boxcox", learned["power"].values) if "power" in learned else Transform(self.model.transform)
 
     def _values(self, variable: str) -> np.ndarray:

@@ -35,8 +35,7 @@ def for_nutpie(address: int, size: int, n_kept: int, floats: np.ndarray, integer
     )
 
 
-@intrinsic
-def _call(typing: Any, words: Any, u: Any, gradient: Any, size: Any, kept: Any, n_kept: Any) -> Any:
+def _write_call(typing: Any, words: Any, u: Any, gradient: Any, size: Any, kept: Any, n_kept: Any) -> Any:
     """Call the function whose address is the first word, with the other four as its last arguments."""
 
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -48,6 +47,9 @@ def _call(typing: Any, words: Any, u: Any, gradient: Any, size: Any, kept: Any, 
         return builder.call(builder.inttoptr(address, function.as_pointer()), given)
 
     return types.float64(_WORDS, _FLOATS, _FLOATS, types.int64, _FLOATS, types.int64), write
+
+
+_call: Any = intrinsic(_write_call)
 
 
 @cfunc(types.int64(types.int64, _FLOATS, _FLOATS, _FLOATS, _WORDS), cache=True)

@@ -23,12 +23,12 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 def log_density(kernel: Any, parameters: Sequence[Any], data: Sequence[Any] = ()) -> Any:
     """The scalar that ``kernel(*parameters, *data)`` returns first, before its gradient by each parameter."""
     ranks = (0, *(pt.as_tensor(parameter).ndim for parameter in parameters))
-    return _Kernel(kernel, ranks, len(parameters))(*parameters, *data)[0]
+    return _Kernel(kernel, ranks, len(parameters)).make_node(*parameters, *data).outputs[0]
 
 
 def vector_of(kernel: Any, size: int, inputs: Sequence[Any]) -> Any:
     """The one vector that ``kernel(*inputs)`` returns. It has no gradient."""
-    return pt.specify_shape(_Kernel(kernel, (1,), 0)(*inputs), size)
+    return pt.specify_shape(_Kernel(kernel, (1,), 0).make_node(*inputs).outputs[0], size)
 
 
 class _Kernel(Op):

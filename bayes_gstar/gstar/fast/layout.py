@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
 from bayes_gstar.inference.compiled import Array, inner
 
 # ``arrays.py`` and ``whitening.py`` fill these. An array that a model lacks is empty.
-Slot: Any = IntEnum(
+Slot = IntEnum(
     "Slot",
     "sizes coefficients blocks dense left scale right coefficient_priors "
     "mean mean_covariance response spread spread_priors precision score "
@@ -34,20 +33,20 @@ def pack(arrays: Mapping[str, Array]) -> tuple[Array, Array]:
 
 
 @inner
-def vector(source: Array, table: Array, slot: Any) -> Array:
+def vector(source: Array, table: Array, slot: Slot) -> Array:
     at = _WIDTH * slot.value
     return source[table[at] : table[at] + table[at + 1]]
 
 
 @inner
-def matrix(source: Array, table: Array, slot: Any) -> Array:
+def matrix(source: Array, table: Array, slot: Slot) -> Array:
     at = _WIDTH * slot.value
     a, b = table[at + 1], table[at + 2]
     return source[table[at] : table[at] + a * b].reshape((a, b))
 
 
 @inner
-def cube(source: Array, table: Array, slot: Any) -> Array:
+def cube(source: Array, table: Array, slot: Slot) -> Array:
     at = _WIDTH * slot.value
     a, b, c = table[at + 1], table[at + 2], table[at + 3]
     return source[table[at] : table[at] + a * b * c].reshape((a, b, c))
