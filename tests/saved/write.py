@@ -1,0 +1,62 @@
+"""Write one small fit of each kind for the current format version: python -m tests.saved.write.
+
+Run it once, when the version rises. The files of earlier versions stay as they are, for good.
+"""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import bayes_gstar as bg
+from bayes_gstar.inference.storage import FORMAT_VERSION
+from tests.helpers import make_panel, simulate_gstar, with_gaps
+
+PRIORS = {"phi": bg.Prior("Normal", sigma=0.5)}
+KINDS = {
+    "gstar_nuts": (bg.GSTAR(transform="boxcox", season=bg.Fourier(12), errors="correlated", priors=PRIORS), "nuts"),
+    "garch_nuts": (bg.GSTAR(diff=1, volatility=bg.GARCH(shared=True), tails="student", weights="uniform"), "nuts"),
+    "gstar_ols": (bg.GSTAR(weights=bg.weights.nearest(1), spatial_order=2, covariates={"heat": [2]}), "ols"),
+    "star_gls": (bg.STAR(weights=bg.weights.cross_correlation(), transform="log", trend=True), "gls"),
+    "arch_ml": (bg.GSTAR(volatility=bg.ARCH(1), weights=bg.weights.kernel()), "ml"),
+    "varx_ols": (bg.VARX(), "ols"),
+    "varx_nuts": (bg.VARX(), "nuts"),
+    "auto_nuts": (bg.AutoGSTAR(), "nuts"),
+    "hierarchical_em": (bg.HierarchicalST(location_effects=True, transform="log"), "em"),
+    "hierarchical_nuts": (bg.HierarchicalST(), "nuts"),
+}
+
+
+def example_panel():
+    values = np.exp(simulate_gstar(60, 4, correlation=0.5).values / 4)
+    return with_gaps(
+        make_panel(values, {"heat": np.random.default_rng(1).normal(size=values.shape)}), [(20, 1), (59, 0)]
+    )
+
+
+def fit_of(kind):
+    model, method = KINDS[kind]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bg.ConvergenceWarning)  # few draws keep the files small
+        return model.fit(example_panel(), method, draws=100, chains=2, random_seed=0, progressbar=False)
+
+
+def figures(fit):
+    """What a later version must still find in the file."""
+    draws = np.log(np.maximum(fit.forecast(2, random_seed=0).draws.values, 0.1))
+    table = fit.summary()
+    return {
+        "estimate": table["estimate"].tolist(),
+        "sd": table["sd"].tolist(),
+        "forecast_mean": draws.mean(axis=0).tolist(),
+        "forecast_error": (draws.std(axis=0) / np.sqrt(len(draws))).tolist(),
+    }
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).with_name(f"version_{FORMAT_VERSION}")
+    folder.mkdir()
+    for kind in KINDS:
+        (fit := fit_of(kind)).save(folder / f"{kind}.nc")
+        (folder / f"{kind}.json").write_text(json.dumps(figures(fit)) + "\n")
