@@ -81,9 +81,11 @@ def for_shape(model: object, skewness: float, kurtosis: float) -> str:
         options.append("transform='sqrt' or 'log' for the long right tail")
     elif abs(skewness) > 0.25 and getattr(model, "transform", _ABSENT) in (None, "log", "log1p", "sqrt"):
         options.append("transform='boxcox' for the skew, if all values are positive")
-    if kurtosis > 0 and _is(model, "tails", "normal"):
+    if kurtosis > 0.5 and _is(model, "tails", "normal"):
         options.append("tails='student' for the outliers")
     problem = f"The residuals are not normal (skewness {skewness:.2f}, excess kurtosis {kurtosis:.2f})."
+    if abs(skewness) <= 0.25 and abs(kurtosis) <= 0.5:
+        return f"{problem} On average that is mild: see the QQ plot, and check the intervals with bg.backtest."
     return _sentence(problem, options)
 
 

@@ -138,14 +138,14 @@ class _ResidualChecks:
 
         frame = self.panel.to_frame()
         p_values = 2 * stdtr(frame.count() - 1, -(frame.mean() / frame.sem()).abs())
-        finding = _count("a mean other than zero", p_values)
-        return _judge(simes(p_values.to_numpy()), finding, advice.for_levels(self.model))
+        p_value = simes(p_values.to_numpy())
+        return _judge(p_value, _count("a mean other than zero", p_values, p_value), advice.for_levels(self.model))
 
     def ljung_box(self) -> _Check:
         lags = choose_lags(self.panel, self.lags, self.fitted_lags)
         test = ljung_box(self.panel, lags=lags, fitted_lags=self.fitted_lags)
         p_value = self._overall(test, lambda rows: ljung_box_figures(rows, lags))
-        finding = _count(f"autocorrelation up to lag {lags} (df {lags - self.fitted_lags})", test.p_value)
+        finding = _count(f"autocorrelation up to lag {lags} (df {lags - self.fitted_lags})", test.p_value, p_value)
         return _judge(p_value, finding, advice.for_memory(self.model, self._cycles()), test)
 
     def portmanteau(self) -> _Check:
@@ -160,15 +160,16 @@ class _ResidualChecks:
         lags = int(np.clip(span(self.scores) // 10, 1, 4))
         test = arch_lm(self.panel, lags=lags)
         p_value = self._overall(test, lambda rows: arch_lm_figures(rows, lags))
-        return _judge(p_value, _count("spells of high variance", test.p_value), advice.for_spells(self.model), test)
+        finding = _count("spells of high variance", test.p_value, p_value)
+        return _judge(p_value, finding, advice.for_spells(self.model), test)
 
     def shapiro_wilk(self) -> _Check:
         test = shapiro_wilk(self.panel)
         if getattr(self.model, "tails", None) == "student":
             return _Check("modelled", "the model has Student tails, so normality is not assumed", test=test)
         skewness, kurtosis = test.table[["skewness", "excess_kurtosis"]].mean()
-        remedy = advice.for_shape(self.model, skewness, kurtosis)
-        return _judge(simes(test.p_value.to_numpy()), _count("not normal", test.p_value), remedy, test)
+        p_value, remedy = simes(test.p_value.to_numpy()), advice.for_shape(self.model, skewness, kurtosis)
+        return _judge(p_value, _count("non-normal errors", test.p_value, p_value), remedy, test)
 
     def breusch_pagan(self) -> _Check:
         # Neighbour averages and covariates are often much alike at all locations, so they count as shared.
@@ -228,8 +229,14 @@ def _judge(p_value: float, finding: str, remedy: str, test: HypothesisTest | Non
     return _Check(result, finding, remedy if result == "failed" else "", p_value, test)
 
 
-def _count(fault: str, p_values: pd.Series) -> str:
+def _count(fault: str, p_values: pd.Series, overall: float) -> str:
     flagged, tested = p_values[p_values < 0.05].sort_values(), p_values.count()
+    if len(flagged) and overall > _BORDERLINE:
+        # One shared shock makes many locations reject together, so a large count need not be evidence.
+        return (
+            f"no clear sign of {fault}: {len(flagged)} of {tested} locations reject on their own, but for the "
+            f"panel as a whole that can be chance (p = {overall:.2f})"
+        )
     worst = f"; worst at {some(flagged.index[:3])}" if len(flagged) else ""
     return f"{fault} at {len(flagged)} of {tested} locations, {0.05 * tested:.1f} expected by chance{worst}"
 

@@ -30,7 +30,7 @@ def overview(by_horizon: pd.DataFrame, by_origin: pd.DataFrame, coverage: pd.Dat
 def score_plot(table: pd.DataFrame, score: str, ax: "Axes | None" = None) -> "Figure":
     wide = table.index.name == "location" and len(table) > 20
     figure, ax = figure_for(ax, figsize=(11, 5) if wide else (7.5, 4.2))
-    ax.legend(_scores(ax, table, score), map(plain, table.columns), frameon=False, fontsize=9)
+    ax.legend(_scores(ax, table, score), map(plain, table.columns), fontsize=9)
     return figure
 
 
@@ -42,9 +42,9 @@ def coverage_plot(coverage: pd.DataFrame, ax: "Axes | None" = None) -> "Figure":
 
 def _lines(ax: "Axes", x: pd.Index | np.ndarray, table: pd.DataFrame, style: str = "-") -> list["Line2D"]:
     # Hollow markers of different shapes, because good models often lie on top of each other.
-    look = {"ms": 6 if len(table) <= 60 else 2.5, "mfc": "none", "lw": 1.2, "ls": style}
+    size = 6 if len(table) <= 60 else 2.5
     return [
-        ax.plot(x, table[name].to_numpy(), color=colour, marker=marker, **look)[0]
+        ax.plot(x, table[name].to_numpy(), color=colour, marker=marker, ms=size, mfc="none", lw=1.2, ls=style)[0]
         for name, colour, marker in zip(table.columns, cycle(COLOURS), cycle("os^Dv+x"), strict=False)
     ]
 
