@@ -4,6 +4,7 @@
 """
 
 import argparse
+import os
 import sys
 import tempfile
 import time
@@ -35,6 +36,7 @@ def main() -> None:
     paths = [p for p in sorted(Path(__file__).parent.glob("*.ipynb")) if p.name.startswith(tuple(arguments.prefixes))]
     if not paths:
         sys.exit("No notebook matches.")
+    os.environ.pop("MPLBACKEND", None)  # any but the kernel's own would leave the figures out
     for path in paths:
         start = time.perf_counter()
         run(path, arguments.write)

@@ -69,6 +69,13 @@ def warn_if_gaps_bias(problem: Problem) -> None:
         )
 
 
+def notes(problem: Problem) -> list[str]:
+    times, locations = problem.z.shape
+    if problem.structure.model.errors == "independent" or times >= 5 * locations:
+        return []
+    return [f"{times} times say little about {locations} locations' correlations, so coefficient intervals run narrow."]
+
+
 def labelled(structure: Structure, parameters: Parameters, extra: Mapping[str, np.ndarray], chains: int) -> xr.Dataset:
     """``extra`` holds the pooling means and sds, and the values in the gaps."""
     variables = to_variables(structure, parameters, structure.n_pooled * (structure.model._pooling == "complete"))

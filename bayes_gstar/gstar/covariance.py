@@ -72,7 +72,7 @@ def needed_shrinkage(residuals: np.ndarray, used: np.ndarray, notes: list[str]) 
     shrinkage = float(np.clip(variance[off].sum() / (correlation[off] ** 2).sum(), 0.05, 1))
     notes.append(
         f"The error covariance of {locations} locations is nearly singular with {counts.min()} times, so it is shrunk "
-        f"{shrinkage:.0%} toward its diagonal. Standard errors are then too small; method='nuts' allows for this."
+        f"{shrinkage:.0%} toward its diagonal. Standard errors are then too small; those of method='ols' are not."
     )
     warn(notes[-1], ModelWarning)
     return shrinkage

@@ -54,7 +54,10 @@ class Autoregression(Options):
         learned = {"learned": learned_group(problem)}
         if method == "nuts":
             bayesian.warn_if_gaps_bias(problem)
-            return GSTARFit(self, panel, method, converged(partial(bayesian.estimate, problem), options) | learned, {})
+            facts: dict[str, Any] = {"notes": bayesian.notes(problem)}
+            return GSTARFit(
+                self, panel, method, converged(partial(bayesian.estimate, problem), options) | learned, facts
+            )
         groups, facts = classical.estimate(problem, method, iterate)
         return GSTARFit(self, panel, method, groups | learned, facts)
 

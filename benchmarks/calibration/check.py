@@ -54,9 +54,10 @@ def _null(count, draws):
 
 
 def _one_chain(replicate, seed):
-    # One short chain is below the ESS that a fit asks for, and the priors allow explosive truths. No replication
-    # is dropped for either: the ranks are the judge.
+    # One short chain is below the ESS that a fit asks for, the priors allow explosive truths, and a random new place
+    # may lie far out. No replication is dropped for any of these: the ranks are the judge.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bg.ConvergenceWarning)
         warnings.simplefilter("ignore", bg.ModelWarning)
+        warnings.filterwarnings("ignore", ".*far outside the network", bg.DataWarning)
         return replicate(seed)
