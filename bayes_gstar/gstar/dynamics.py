@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_gstar.data.places import match_labels
-from bayes_gstar.errors import ModelError, ModelWarning, check_probability, warn
+from bayes_gstar.errors import DataError, ModelError, ModelWarning, check_probability, some, warn
 from bayes_gstar.gstar.structure import Structure
 from bayes_gstar.inference.stationarity import Stationarity
 from bayes_gstar.plots.dynamics import plot_responses
@@ -99,6 +99,14 @@ def in_levels(matrices: np.ndarray, polynomial: np.ndarray) -> np.ndarray:
     return -product[:, 1:]
 
 
+def chosen_locations(selection: Any, labels: pd.Index) -> np.ndarray:
+    """Positions of one label, which may be a station's number, or of several."""
+    positions = match_labels(selection if pd.api.types.is_list_like(selection) else [selection], labels, "the panel")
+    if not len(positions):
+        raise DataError(f"No location was named. Choose from {some(labels)}.")
+    return positions
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class ImpulseResponse:
     """How an error of one unit at one location spreads: the weights Ψ of the GSTMA form.
@@ -127,6 +135,11 @@ class ImpulseResponse:
     def gstma_order(self, tolerance: float = 0.01) -> int:
         """The first step from which the largest absolute row sum of Ψ stays below ``tolerance``."""
         check_probability("tolerance", tolerance)
+        if self._levels and self._structure.model._differences:
+            raise ModelError(
+                "In levels a shock to a differenced series never dies out, so there is no finite GSTMA order. "
+                "Use levels=False for that of the differences."
+            )
         matrices = self._structure.lag_matrices(self._coefficients[None])[0]
         recent, order = [np.eye(len(self._structure.labels))], 1
         for step in range(1, 20_000):
@@ -145,7 +158,7 @@ class ImpulseResponse:
         labels, estimate = self._structure.labels, self.estimate.values
         column = 0 if shock is None else match_labels([shock], labels[self._shocks], "the shocks")[0]
         rows = np.argsort(-np.abs(estimate[:, :, column]).sum(axis=0))[:9]
-        rows = rows if locations is None else match_labels(locations, labels, "the panel")
+        rows = rows if locations is None else chosen_locations(locations, labels)
         frames = [
             pd.DataFrame(x.values[:, rows, column], columns=labels[rows])
             for x in (self.estimate, *self.interval(ci_prob))

@@ -11,7 +11,6 @@ import xarray as xr
 from scipy import sparse
 
 from bayes_gstar.data.panel import Panel
-from bayes_gstar.data.places import match_labels
 from bayes_gstar.data.regressors import FutureCovariates
 from bayes_gstar.data.transforms import difference
 from bayes_gstar.errors import ModelError, check_count
@@ -187,9 +186,7 @@ class GSTARFit(Fit):
         """
         check_count("horizon", horizon)
         labels = self.panel.labels
-        shocks = match_labels(
-            labels if shock is None else [shock] if isinstance(shock, str) else shock, labels, "the panel"
-        )
+        shocks = dynamics.chosen_locations(labels if shock is None else shock, labels)
 
         def bootstrapped(most: int) -> np.ndarray:
             table = self.bootstrap(min(most, 200), random_seed=random_seed, progressbar=False).replicates
@@ -239,8 +236,6 @@ class GSTARFit(Fit):
         return self._process.pointwise(draws, by)
 
     def _log_prior(self, draws: np.ndarray) -> np.ndarray:
-        if self._facts.get("updated"):
-            raise ModelError("The posterior belongs to the panel before the update. Check the fit from before it.")
         problem, values = self._process.problem, {name: x[draws] for name, x in self._process.values.items()}
         return log_prior(make_priors(problem, make_design(problem)), self._process.parameters(draws), values)
 
@@ -253,7 +248,7 @@ class GSTARFit(Fit):
 
     def _moved_to(self, panel: Panel) -> Self:
         self._structure.exogenous(panel, self._structure.start, len(panel.values))  # names a missing covariate now
-        return replace(self, panel=panel, _facts={**self._facts, "updated": True})
+        return replace(self, panel=panel)
 
     # From the stored state to arrays and back.
 

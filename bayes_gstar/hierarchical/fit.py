@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -139,6 +139,19 @@ class HierarchicalFit(Fit):
         return self._facts["converged"]
 
     # Checks and plots.
+
+    def impulse_response(self, horizon: int, **options: Any) -> NoReturn:
+        """Refused: in this model an error at one location does not spread."""
+        raise ModelError(
+            "HierarchicalST has no impulse responses between locations: only its states carry over in time. See "
+            "G in summary() and stationarity(), or fit a bg.GSTAR."
+        )
+
+    def equations(self) -> NoReturn:
+        """Refused: locations have no equations of their own in this model."""
+        raise ModelError(
+            "HierarchicalST has no lag equation for each location. See summary() and states, or fit a bg.GSTAR."
+        )
 
     def diagnose(self, lags: int | None = None) -> Diagnosis:
         """Test the standardised one-step residuals, the states' stability and the sampler."""

@@ -48,7 +48,7 @@ class Fit(ABC):
     # The whole state, which is what a saved file holds. Groups: "posterior" (a classical fit has one chain of one
     # draw); "sample_stats" and "convergence", or "standard_errors" and optionally "degrees_of_freedom"; and
     # "learned" (a Box-Cox "power", weights, loadings). Facts of a classical fit: "loglik", "n_parameters",
-    # "n_observations", and the "options" that repeat it. Any fit may have "notes".
+    # "n_observations", and the "options" that repeat it. Any fit may have "notes" and "updated".
     _groups: Mapping[str, xr.Dataset]
     _facts: Mapping[str, Any]
 
@@ -146,6 +146,7 @@ class Fit(ABC):
             raise ModelError(
                 "A Bayesian fit needs no bootstrap: summary() has its intervals. Bootstrap a classical fit."
             )
+        self._need_training_panel("The bootstrap")
         estimate = pd.Series(self._table("posterior")[0], index=self._rows[0])
         return run_bootstrap(self._refit, estimate, n, as_rng(random_seed), n_jobs, progressbar)
 
@@ -251,6 +252,7 @@ class Fit(ABC):
         import arviz as az
 
         self._need_posterior("prior_sensitivity")
+        self._need_training_panel("prior_sensitivity")
         chains, length = self._shape
         draws = (np.arange(chains)[:, None] * length + np.arange(0, length, max(self._n_draws // 1000, 1))).ravel()
         likelihood = self._in_chunks(lambda some: np.nansum(self._pointwise(some, "time"), axis=1), draws)
@@ -272,7 +274,7 @@ class Fit(ABC):
         check_panel(panel)
         joined = self.panel.extended(panel)
         self._transform.apply(joined)
-        return self._moved_to(joined)
+        return replace(self._moved_to(joined), _facts={**self._facts, "updated": True})
 
     def _moved_to(self, panel: Panel) -> Self:
         return replace(self, panel=panel)
@@ -336,6 +338,14 @@ class Fit(ABC):
     def _need_posterior(self, call: str) -> None:
         if not self._bayesian:
             raise ModelError(f"{call} needs a posterior, and this fit is by {self.method!r}. Fit with method='nuts'.")
+
+    def _need_training_panel(self, what: str) -> None:
+        # On the longer panel the estimates would get credit for data that they never saw.
+        if self._facts.get("updated"):
+            raise ModelError(
+                f"{what} needs the panel that the estimates came from, and this fit was updated. Use the fit from "
+                "before the update, or fit again with fit.model.fit(fit.panel, method=fit.method)."
+            )
 
     def _describe(self) -> list[str]:
         if worst := self._convergence:
