@@ -226,6 +226,11 @@ class Panel:
         match_labels(newer.labels, self.labels, "the earlier data")
         columns = match_labels(self.labels, newer.labels, "the newer data")
         rows, length = self.calendar.positions(newer.times), len(self.values)
+        if len(rows) > 1 and rows[1] - rows[0] > 1:
+            raise DataError(
+                f"The newer data have one value for every {rows[1] - rows[0]} times of the earlier data. Give both the "
+                "same frequency; if the times between are gaps, add them as empty rows."
+            )
         if rows[-1] < length - 1:
             raise DataError(
                 f"The newer data end at {show_time(newer.times[-1])}, before {show_time(self.times[-1])} where "

@@ -5,7 +5,7 @@ import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from importlib import import_module
@@ -197,10 +197,11 @@ def _for_nutpie(graph: FastGraph, announce: bool) -> Any:
     if graph.kernel and _nutpie_version().startswith(_KNOWN_NUTPIE):
         with _compiling:
             if not _kernels.get(graph.kernel.address):
-                say("Loading the sampler. The first time on a machine it compiles, for under a minute.", announce)
+                say("Loading the sampler. The first time on a machine it compiles, for a minute or two.", announce)
                 _kernels[graph.kernel.address] = graph.kernel.address()
             native = import_module("bayes_gstar.inference.native")
-        return native.for_nutpie(_kernels[graph.kernel.address], graph.size, graph.kernel.n_kept, **graph.data)
+        with suppress(TypeError):  # its class has changed, so the graph goes the usual way
+            return native.for_nutpie(_kernels[graph.kernel.address], graph.size, graph.kernel.n_kept, **graph.data)
 
     key = (graph.key, graph.size, tuple((name, x.ndim, x.dtype.str) for name, x in graph.data.items()))
     with _compiling:

@@ -203,7 +203,7 @@ def _criteria(fits: Mapping[str, Fit]) -> tuple[pd.DataFrame, list[str]]:
         for name, fit in classical.items():
             cells = used[0][fit.panel.labels].to_numpy()
             jacobians[name] = float(fit._transform.log_jacobian(fit.panel.values)[cells].sum())
-        if not np.isfinite(list(jacobians.values())).all() or counts != {used[0].sum(axis=None)}:
+        if not np.isfinite(list(jacobians.values())).all() or counts != {used[0].to_numpy().sum()}:
             return table, [
                 "No likelihood, AIC or BIC is shown: the transforms differ, and a square root at a zero, or an "
                 "updated fit, has no likelihood on the original scale. Compare the models with bg.backtest."

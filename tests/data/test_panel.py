@@ -100,3 +100,10 @@ def test_shipped_data(name, shape, gaps):
     assert {"lon", "lat"} <= set(panel.locations)
     assert panel.notes
     assert panel.plot().axes
+
+
+def test_newer_data_of_another_frequency_are_refused():
+    monthly = bg.Panel.from_frame(pd.DataFrame({"a": range(12)}, pd.date_range("2020", periods=12, freq="MS")))
+    quarterly = bg.Panel.from_frame(pd.DataFrame({"a": range(4)}, pd.date_range("2021", periods=4, freq="QS")))
+    with pytest.raises(bg.DataError, match=r"every 3 times.*same frequency"):
+        monthly.extended(quarterly)
