@@ -39,7 +39,7 @@ def main():
         # A fresh process for each, so that one's peak does not hide the other's.
         with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
             seconds, memory = pool.apply(cost, (small, 3))
-            more_seconds, more_memory = pool.apply(cost, (large, 1))
+            more_seconds, more_memory = pool.apply(cost, (large, 3))
         baseline = best_time(lambda: with_pandas(small))
         expected = with_pandas(small)
         np.testing.assert_allclose(bg.read_panel(small).to_frame()[expected.columns], expected, rtol=1e-14)

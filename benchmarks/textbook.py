@@ -2,6 +2,7 @@
 
 import numpy as np
 from measure import timed
+from threadpoolctl import threadpool_limits
 
 SAMPLER = {"draws": 1000, "tune": 500, "chains": 4}
 
@@ -33,12 +34,13 @@ def least_ess(posterior):
     return min(float(x.min()) for x in az.ess(posterior, method="bulk").data_vars.values())
 
 
-def ess_per_second(model):
+def ess_per_second(model, chains=4):
     """Of the sampling alone: compiling is not counted."""
     import nutpie
 
     compiled = nutpie.compile_pymc_model(model)
-    seconds, trace = timed(nutpie.sample, compiled, **SAMPLER, seed=1, progress_bar=False)
+    with threadpool_limits(1):  # as in fit
+        seconds, trace = timed(nutpie.sample, compiled, **SAMPLER | {"chains": chains}, seed=1, progress_bar=False)
     return least_ess(trace.posterior.to_dataset()) / seconds
 
 

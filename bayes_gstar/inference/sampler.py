@@ -197,7 +197,7 @@ def _for_nutpie(graph: FastGraph, announce: bool) -> Any:
     if graph.kernel and _nutpie_version().startswith(_KNOWN_NUTPIE):
         with _compiling:
             if not _kernels.get(graph.kernel.address):
-                say("Loading the sampler. The first time on a machine it compiles, for a minute or two.", announce)
+                say("Loading the sampler. The first time on a machine it compiles, for about a minute.", announce)
                 _kernels[graph.kernel.address] = graph.kernel.address()
             native = import_module("bayes_gstar.inference.native")
         with suppress(TypeError):  # its class has changed, so the graph goes the usual way
