@@ -9,8 +9,9 @@ import math
 import numpy as np
 from numba import njit
 
-_kernel = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"})
-type Array = np.ndarray
+from bayes_gstar.inference.compiled import OPTIONS, Array
+
+_kernel = njit(cache=True, **OPTIONS)
 
 
 @_kernel

@@ -4,16 +4,15 @@ Loops stand where array expressions would read better, because each of those tak
 compile, and a user waits for that on the first fit.
 """
 
-from typing import Any
-
 import numpy as np
 from numba import njit
 from numba.extending import register_jitable
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "no_cfunc_wrapper": True}
+from bayes_gstar.inference.compiled import OPTIONS
+
 # A kernel is called from Python. A part is compiled into kernels, and is plain Python elsewhere.
-kernel = njit(cache=True, nogil=True, **_OPTIONS)
-part = register_jitable(**_OPTIONS)
+kernel = njit(cache=True, nogil=True, **OPTIONS)
+part = register_jitable(**OPTIONS)
 
 
 @part

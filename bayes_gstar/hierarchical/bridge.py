@@ -8,12 +8,16 @@ from llvmlite.binding import add_symbol
 from numba import carray, cfunc, njit, types
 
 from bayes_gstar.hierarchical.posterior import log_posterior
-from bayes_gstar.inference import prior_kernels
+from bayes_gstar.inference import compiled, prior_kernels
 from bayes_gstar.inference.compiled import KERNEL, Array, fingerprint
 
 _NAME = "bayes_gstar_hierarchical_log_posterior"
 _PARTS = ("algebra", "kalman", "levels", "likelihood", "noise", "posterior")
-_SOURCES = [*(Path(__file__).with_name(f"{name}.py") for name in _PARTS), Path(prior_kernels.__file__)]
+_SOURCES = [
+    *(Path(__file__).with_name(f"{name}.py") for name in _PARTS),
+    Path(prior_kernels.__file__),
+    Path(compiled.__file__),
+]
 
 
 def _compile(version: int) -> Any:

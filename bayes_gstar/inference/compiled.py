@@ -19,9 +19,11 @@ type Array = np.ndarray
 _FLOATS, _SIZE = types.CPointer(types.float64), types.int64
 KERNEL = types.float64(_FLOATS, _FLOATS, _SIZE, _FLOATS, _SIZE, _FLOATS, _SIZE, types.CPointer(types.int32), _SIZE)
 
+# No fastmath: with it a kernel rounds differently when just compiled than when loaded from the cache, and a seed
+# then gives other draws. Long sums go to BLAS instead.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # For the parts of a kernel, which Python never calls and which are cached with it.
-_UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-inner: Any = njit(error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"}, **_UNWRAPPED)
+inner: Any = njit(**OPTIONS | {"no_cpython_wrapper": True})
 
 
 def fingerprint(files: Iterable[Path]) -> int:

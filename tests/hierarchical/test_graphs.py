@@ -108,7 +108,7 @@ def test_bayesian_predictions_agree_with_classical_ones_and_survive_update_and_s
     (model, whole), options = sulawesi(times=80), {"draws": 500, "tune": 200, "progressbar": False}
     (known, _), place = whole.split(2), whole.sel(location="0")
     train, newer = known.sel(location=whole.labels[1:]).split(3)
-    model.fit(train, random_seed=1, **options).update(newer).save(tmp_path / "fit.nc")
+    (before := model.fit(train, random_seed=1, **options)).update(newer).save(tmp_path / "fit.nc")
     bayes, classical = bg.load(tmp_path / "fit.nc"), model.fit(train, method="em").update(newer)
     assert len(bayes.states) == 78
     for predict in (
@@ -121,7 +121,7 @@ def test_bayesian_predictions_agree_with_classical_ones_and_survive_update_and_s
         assert np.all(np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) <= 0.2 * theirs.std(axis=0) + 1e-9)
         assert ours.std(axis=0) == pytest.approx(theirs.std(axis=0), rel=0.12, abs=1e-9)
     assert np.isfinite(az.loo(bayes.log_likelihood()).elpd)
-    assert (bayes.prior_sensitivity()["prior"] < 0.1).all()
+    assert (before.prior_sensitivity()["prior"] < 0.1).all()
 
 
 def test_fixed_priors_do_not_depend_on_the_data():

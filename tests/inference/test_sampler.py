@@ -1,6 +1,7 @@
 """The sampler's routes, its second tries, and its behaviour under interrupts and threads."""
 
 import _thread
+import os
 import signal
 import subprocess
 import sys
@@ -70,6 +71,17 @@ def test_fits_in_threads_do_not_mix_their_data():
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(posterior, panels))
     assert all(draws.equals(posterior(panel)) for draws, panel in zip(together, panels, strict=True))
+
+
+def test_a_kernel_just_compiled_gives_the_draws_of_one_from_the_cache(tmp_path):
+    script = """
+import bayes_gstar as bg
+fit = bg.GSTAR().fit(bg.datasets.irish_wind().tail(50), random_seed=1, progressbar=False)
+print(fit.summary()["estimate"].tolist())
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (subprocess.check_output([sys.executable, "-c", script], env=environment) for _ in range(2))
+    assert first == second
 
 
 def test_classical_fits_load_no_heavy_library():

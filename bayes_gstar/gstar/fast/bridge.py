@@ -8,10 +8,16 @@ from llvmlite.binding import add_symbol
 from numba import carray, cfunc, njit, types
 
 from bayes_gstar.gstar.fast.posterior import log_posterior
+from bayes_gstar.inference import compiled, prior_kernels
 from bayes_gstar.inference.compiled import KERNEL, Array, fingerprint
 
 _HERE = Path(__file__).parent
-_SOURCES = [*_HERE.glob("*.py"), _HERE.parent / "error_kernels.py", _HERE.parents[1] / "inference" / "prior_kernels.py"]
+_SOURCES = [
+    *_HERE.glob("*.py"),
+    _HERE.parent / "error_kernels.py",
+    Path(prior_kernels.__file__),
+    Path(compiled.__file__),
+]
 
 
 def _compile(version: int) -> Any:

@@ -22,17 +22,8 @@ def mixed(u: Array, transposed: bool, floats: Array, table: Array) -> Array:
                 for i in range(u.shape[1]):
                     result[a, i] += block[i] * u[b, i]
     elif dense.size:
-        given, out = u.reshape(u.size), result.reshape(u.size)
-        for a in range(len(dense)):
-            if transposed:
-                factor = given[a]
-                for b in range(len(dense)):
-                    out[b] += dense[a, b] * factor
-            else:
-                total = 0.0
-                for b in range(len(dense)):
-                    total += dense[a, b] * given[b]
-                out[a] = total
+        flat = u.reshape(u.size)
+        return (flat @ dense if transposed else dense @ flat).reshape(u.shape)
     elif left.size:
         scale, right = matrix(floats, table, Slot.scale), matrix(floats, table, Slot.right)
         return scale * (left.T @ u @ right.T) if transposed else left @ (scale * u) @ right

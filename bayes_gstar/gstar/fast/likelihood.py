@@ -80,10 +80,7 @@ def explicit_errors_back(
     (terms, locations, times), d_shift = x.shape, np.zeros(len(shift))
     for i in range(locations if times else 0):
         for k in range(terms):
-            total = 0.0
-            for t in range(times):
-                total += pull[i, t] * x[k, i, t]
-            d_change[k, i] -= total
+            d_change[k, i] -= pull[i] @ x[k, i]
     for n in range(len(weights)):
         k, t, i, gap = links[n, 0], links[n, 1], links[n, 2], links[n, 3]
         force = weights[n] * pull[i, t]
@@ -113,8 +110,9 @@ def independent_density(
     value, d_sigma = 0.0, np.empty(locations)
     for i in range(locations):
         weight, summed = 1 / sigma[i] ** 2, total[i]
+        if explicit.shape[1]:
+            summed += explicit[i] @ explicit[i]
         for t in range(explicit.shape[1]):
-            summed += explicit[i, t] ** 2
             d_explicit[i, t] = -weight * explicit[i, t]
         value -= count * np.log(sigma[i]) + summed * weight / 2
         d_sigma[i] = (summed * weight - count) / sigma[i]
