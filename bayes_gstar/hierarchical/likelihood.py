@@ -21,7 +21,7 @@ from bayes_gstar.hierarchical.noise import Gaps, Noise, factor_noise, project, s
 
 # Numba's cache notices changes to this file alone. A test keeps this digest of the four modules above
 # current, so that a change to one of them never leaves a stale kernel on anybody's machine.
-PARTS_DIGEST = "20f57fd92eb5"
+PARTS_DIGEST = "013bc90179bf"
 
 
 class Arrays(NamedTuple):
