@@ -23,7 +23,8 @@ KERNEL = types.float64(_FLOATS, _FLOATS, _SIZE, _FLOATS, _SIZE, _FLOATS, _SIZE, 
 # then gives other draws. Long sums go to BLAS instead.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # For the parts of a kernel, which Python never calls and which are cached with it.
-inner: Any = njit(**OPTIONS | {"no_cpython_wrapper": True})
+_INNER: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True}
+inner: Any = njit(**_INNER)
 
 
 def fingerprint(files: Iterable[Path]) -> int:
