@@ -1,12 +1,11 @@
 """How fast read_panel reads a long CSV file, against pandas, and how it grows with the file."""
 
-import multiprocessing
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import best_time, peak_gigabytes, report
+from measure import best_time, in_new_process, peak_gigabytes, report
 
 import bayes_gstar as bg
 
@@ -25,10 +24,15 @@ def with_pandas(path):
     return pd.read_csv(path, parse_dates=["date"]).pivot(index="date", columns="station", values="rain")
 
 
-def cost(path, repeats):
-    """Seconds, and gigabytes beyond those of the imports."""
+def cost(path, reads):
+    """Seconds a read, and gigabytes beyond those of the imports."""
+
+    def read_in_turn():
+        for _ in range(reads):
+            bg.read_panel(path)
+
     before = peak_gigabytes()
-    return best_time(lambda: bg.read_panel(path), repeats), peak_gigabytes() - before
+    return best_time(read_in_turn) / reads, peak_gigabytes() - before
 
 
 def main():
@@ -36,10 +40,9 @@ def main():
         small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
         write_long(small, 5_000, 200)
         write_long(large, 10_000, 1_000)
-        # A fresh process for each, so that one's peak does not hide the other's.
-        with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-            seconds, memory = pool.apply(cost, (small, 3))
-            more_seconds, more_memory = pool.apply(cost, (large, 3))
+        # Both timings are equally long: on a shared machine the best of short ones is mostly luck.
+        (seconds, memory), _ = in_new_process(cost, small, 10)
+        (more_seconds, more_memory), _ = in_new_process(cost, large, 1)
         baseline = best_time(lambda: with_pandas(small))
         expected = with_pandas(small)
         np.testing.assert_allclose(bg.read_panel(small).to_frame()[expected.columns], expected, rtol=1e-14)

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_gstar.data.calendar import Calendar, CalendarError, show_time
+from bayes_gstar.data.reading.cells import blocks
 from bayes_gstar.data.reading.layout import Layout, Variable
 from bayes_gstar.data.reading.options import MAX_CELLS, Log, check_limit
 from bayes_gstar.errors import DataError
@@ -14,21 +16,28 @@ from bayes_gstar.errors import DataError
 
 @dataclass
 class Observations:
-    """One variable of one table, flat. ``cell`` is each observation's place among the variable's cells."""
+    """One variable of one table, flat. ``real`` marks the variable's cells that are observations."""
 
     layout: Layout
     variable: Variable
-    cell: np.ndarray
+    real: np.ndarray
     times: np.ndarray
     places: np.ndarray
     values: np.ndarray
 
     def row(self, i: int) -> int:
         cells = self.variable.cells
-        return int(cells.rows[self.cell[i] // len(cells.columns)]) + 1
+        return int(cells.rows[np.flatnonzero(self.real)[i] // len(cells.columns)]) + 1
 
     def where(self, i: int) -> str:
-        return self.variable.cells.where(self.cell[i])
+        return self.variable.cells.where(np.flatnonzero(self.real)[i])
+
+    def at(self, time: Any, place: int) -> np.ndarray:
+        return (self.times == time) & (self.places == place)
+
+    def last_observed(self) -> Any:
+        known = ~np.isnan(self.values)
+        return self.times.max(where=known, initial=self.times[np.argmax(known)]) if known.any() else None
 
 
 def observe(layout: Layout, variable: Variable, values: np.ndarray) -> Observations:
@@ -41,17 +50,18 @@ def observe(layout: Layout, variable: Variable, values: np.ndarray) -> Observati
         texts += [cells.texts[cells.codes[variable.columns[column]]] for cells in layout.across]
         where = variable.cells.where(int(np.argmax(impossible)))
         raise DataError(f"{where}: the time {' '.join(texts)!r} does not exist. Correct it, or empty the cell.")
-    return Observations(layout, variable, np.flatnonzero(real), times[real], places[real], values[real])
+    flat = (x.ravel() if real.all() else x[real] for x in (times, places, values))
+    return Observations(layout, variable, real, *flat)
 
 
 def find_calendar(pieces: Sequence[Observations], log: Log) -> tuple[Calendar, int]:
     """The calendar and its length, up to the last time that has a value."""
     _check_same_kind(pieces)
     times = pd.unique(np.concatenate([pd.unique(piece.times) for piece in pieces]))
-    observed = [piece.times[~np.isnan(piece.values)] for piece in pieces]
-    if not any(map(len, observed)):
+    ends = [piece.last_observed() for piece in pieces]
+    if all(end is None for end in ends):
         raise DataError(f"{pieces[0].layout.table.sheet} has no values: every cell is empty or marks a gap.")
-    last = max(part.max() for part in observed if len(part))
+    last = max(end for end in ends if end is not None)
     if dropped := int((times > last).sum()):
         log.note(f"The last {dropped} times have no values yet and were dropped.")
     try:
@@ -71,7 +81,7 @@ def find_calendar(pieces: Sequence[Observations], log: Log) -> tuple[Calendar, i
 
 def _check_same_kind(pieces: Sequence[Observations]) -> None:
     def kind(piece: Observations) -> str:
-        parts = set(piece.layout.parts())
+        parts = set(piece.layout.parts(np.zeros(1, int)))
         return "steps" if "step" in parts else "years" if parts == {"year"} else "dates"
 
     kinds = {kind(piece): piece.layout.table.sheet for piece in pieces} if len(pieces) > 1 else {}
@@ -86,36 +96,41 @@ def fill_grid(
     """Tables may overlap where they agree. Within one table, a location has each time once."""
     check_limit("The panel", length * len(labels), MAX_CELLS, "cells")
     grid = np.full(length * len(labels), np.nan)
-    owner = np.zeros(len(grid), np.int32)
+    visitor = np.full(len(grid), -1, np.int32)
     times = calendar.index(0, length)
     for number, piece in enumerate(pieces):
-        codes, distinct = pd.factorize(piece.times)
-        rows = times.get_indexer(distinct)[codes]
-        inside = np.flatnonzero(rows >= 0)
-        spots, values = rows[inside] * len(labels) + piece.places[inside], piece.values[inside]
-        if len(spots) and np.bincount(spots - spots.min()).max() > 1:
-            second = int(np.argmax(pd.Index(spots).duplicated()))
-            raise _repeated(
-                piece, inside[np.argmax(spots == spots[second])], inside[second], times[rows[inside[second]]], labels
-            )
-        overlap = ~np.isnan(values) & ~np.isnan(grid[spots])
-        clash = overlap & (grid[spots] != values)
-        if clash.any():
-            i = int(np.argmax(clash))
-            raise DataError(
-                f"{piece.where(inside[i])} gives {labels[spots[i] % len(labels)]!r} the value {values[i]:g} at "
-                f"{show_time(times[rows[inside[i]]])}, but {pieces[owner[spots[i]]].layout.table.sheet} gives "
-                f"{grid[spots[i]]:g}. Leave one out, with sheet= for a sheet. If each table is one location and its "
-                "columns are variables, choose one with value=."
-            )
-        if overlap.any():
-            log.note("Some tables overlap; they agree where they do.")
-        known = ~np.isnan(values)
-        grid[spots[known]], owner[spots[known]] = values[known], number
+        for block in blocks(len(piece.times)):
+            codes, distinct = pd.factorize(piece.times[block])
+            rows = times.get_indexer(distinct)[codes]
+            inside, rows = block.start + np.flatnonzero(rows >= 0), rows[rows >= 0]
+            spots, values = rows * len(labels) + piece.places[inside], piece.values[inside]
+            if (twice := (visitor[spots] == number) | pd.Index(spots).duplicated()).any():
+                raise _repeated(piece, inside[np.argmax(twice)], times[rows[np.argmax(twice)]], labels)
+            visitor[spots] = number
+            known, before = ~np.isnan(values), grid[spots]
+            overlap = known & ~np.isnan(before)
+            if (clash := overlap & (before != values)).any():
+                raise _clash(pieces, piece, inside[np.argmax(clash)], times[rows[np.argmax(clash)]], labels)
+            if overlap.any():
+                log.note("Some tables overlap; they agree where they do.")
+            grid[spots[known]] = values[known]
     return grid.reshape(length, len(labels))
 
 
-def _repeated(piece: Observations, first: int, second: int, time: object, labels: Sequence[str]) -> DataError:
+def _clash(
+    pieces: Sequence[Observations], piece: Observations, i: int, time: object, labels: Sequence[str]
+) -> DataError:
+    rivals = ((other, other.values[other.at(piece.times[i], piece.places[i])]) for other in pieces)
+    other, (value,) = next(rival for rival in rivals if not np.isnan(rival[1]).all())
+    return DataError(
+        f"{piece.where(i)} gives {labels[piece.places[i]]!r} the value {piece.values[i]:g} at {show_time(time)}, but "
+        f"{other.layout.table.sheet} gives {value:g}. Leave one out, with sheet= for a sheet. If each table is one "
+        "location and its columns are variables, choose one with value=."
+    )
+
+
+def _repeated(piece: Observations, second: int, time: object, labels: Sequence[str]) -> DataError:
+    first = int(np.argmax(piece.at(piece.times[second], piece.places[second])))
     sheet, rows = piece.layout.table.sheet, (piece.row(first), piece.row(second))
     where = f"{sheet}, rows {rows[0]} and {rows[1]}" if rows[0] != rows[1] else piece.where(second)
     return DataError(

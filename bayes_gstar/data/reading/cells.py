@@ -1,17 +1,25 @@
 """Cells that remember where they came from. Text stays in Arrow arrays, so large files are cheap."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_gstar.errors import DataError
 
 _SPACES = " \t\r\n\x00\x1a\xa0\u2002\u2003\u2007\u2009\u200b\u202f\u3000\ufeff"
+_BLOCK = 100_000
+
+
+def blocks(length: int, width: int = 1) -> Iterator[slice]:
+    """A long run in pieces. Copies this small reuse memory, and fresh memory costs more than the work does."""
+    step = max(_BLOCK // max(width, 1), 1)
+    return (slice(start, min(start + step, length)) for start in range(0, length, step))
 
 
 def as_text(texts: Sequence[str]) -> pa.Array:
@@ -28,6 +36,19 @@ def tidy(text: pa.Array) -> pa.Array:
 def matches(text: pa.Array, pattern: str) -> np.ndarray:
     """Which texts match the pattern from their start."""
     return pc.match_substring_regex(text, f"^(?:{pattern})").to_numpy(zero_copy_only=False)
+
+
+def combine(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """Number the combinations of several columns of codes, in the order they first appear."""
+    combined, *others = columns
+    for codes in others:
+        combined = pd.factorize(combined * (codes.max() + np.int64(1)) + codes)[0]
+    return combined
+
+
+def first_rows(codes: np.ndarray) -> np.ndarray:
+    """Where each code first appears, for codes that are numbered in that order."""
+    return np.searchsorted(np.maximum.accumulate(codes), np.arange(codes.max() + 1, dtype=codes.dtype))
 
 
 def column_letters(column: int) -> str:
@@ -53,13 +74,11 @@ class Sheet:
         separator: str | None = None,
     ) -> None:
         self.path, self.kind, self.tab, self.separator = path, kind, tab, separator
-        self.lengths = np.asarray(lengths, np.int64)
-        self.starts = np.concatenate([[0], np.cumsum(self.lengths)])
-        # One empty cell at the end stands for every cell beyond a row's end.
-        self.text = pa.concat_arrays([*chunks, as_text([""])])
-        self.typed = np.zeros(len(self.text), bool)
-        if typed is not None:
-            self.typed[:-1] = typed
+        self.lengths = np.asarray(lengths, np.int32)
+        self.starts = np.zeros(len(self.lengths) + 1, np.int64)
+        np.cumsum(self.lengths, out=self.starts[1:])
+        self.text = pa.chunked_array(chunks, pa.large_string())
+        self.typed = None if typed is None else np.asarray(typed, bool)
 
     def __str__(self) -> str:
         return str(self.path) + (f", sheet {self.tab!r}" if self.tab else "")
@@ -67,9 +86,15 @@ class Sheet:
     @cached_property
     def filled(self) -> np.ndarray:
         """How many cells of each row hold something."""
-        empty = np.flatnonzero(pc.equal(self.text[:-1], "").to_numpy(zero_copy_only=False))
-        rows = np.searchsorted(self.starts, empty, side="right") - 1
-        return self.lengths - np.bincount(rows, minlength=len(self.lengths))
+        filled = self.lengths.copy()
+        np.subtract.at(filled, self.find("")[0], np.int32(1))
+        return filled
+
+    def find(self, text: str) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and the columns of the cells that hold just this text."""
+        at = np.flatnonzero(pc.equal(self.text, text).to_numpy(zero_copy_only=False))
+        rows = np.searchsorted(self.starts, at, side="right") - 1
+        return rows, at - self.starts[rows]
 
     def row(self, row: int) -> dict[int, str]:
         """The filled cells of a row, by column."""
@@ -87,10 +112,20 @@ class Sheet:
         columns: Sequence[int] | np.ndarray,
         names: Mapping[int, str] | None = None,
     ) -> "Cells":
-        rows, columns = np.asarray(rows, np.int64), np.asarray(columns, np.int64)
-        at = self.starts[rows, None] + columns
-        at[columns >= self.lengths[rows, None]] = len(self.text) - 1
-        return Cells(self, rows, columns, self.text.take(at.ravel()), self.typed[at.ravel()], names or {})
+        return Cells(self, np.asarray(rows, np.int64), np.asarray(columns, np.int64), names or {})
+
+    def positions(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where a rectangle's cells are in ``text``, and which of them lie beyond their row's end."""
+        at = np.minimum(self.starts[rows, None] + columns, len(self.text) - 1)
+        return at.ravel(), (columns >= self.lengths[rows, None]).ravel()
+
+    def texts(self, rows: np.ndarray, columns: np.ndarray) -> pa.Array:
+        at, beyond = self.positions(rows, columns)
+        # Arrow joins all the chunks that it takes from, so it is given only what is needed.
+        if np.ptp(at) > 1000 * len(at):
+            return as_text(["" if gone else self.text[i].as_py() for i, gone in zip(at, beyond, strict=True)])
+        stretch = self.text[at.min() : at.max() + 1].combine_chunks()
+        return pc.fill_null(stretch.take(pa.array(at - at.min(), mask=beyond)), "")
 
     def where(self, row: int, column: int, name: str | None = None) -> str:
         letters = column_letters(column)
@@ -104,24 +139,41 @@ class Cells:
     sheet: Sheet
     rows: np.ndarray
     columns: np.ndarray
-    text: pa.Array
-    typed: np.ndarray
     names: Mapping[int, str] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.rows), len(self.columns)
 
+    def _pieces(self) -> Iterator[pa.Array]:
+        yield as_text([])
+        for block in blocks(*self.shape) if len(self.columns) else ():
+            yield self.sheet.texts(self.rows[block], self.columns)
+
+    @cached_property
+    def text(self) -> pa.ChunkedArray:
+        return pa.chunked_array(self._pieces())
+
+    @cached_property
+    def typed(self) -> np.ndarray:
+        if self.sheet.typed is None:
+            return np.zeros(len(self.rows) * len(self.columns), bool)
+        at, beyond = self.sheet.positions(self.rows, self.columns)
+        return self.sheet.typed[at] & ~beyond
+
     def distinct(self, fill: bool = False) -> tuple[np.ndarray, list[str]]:
         """Codes into the distinct texts. With ``fill`` an empty cell repeats the one before, as merged cells do."""
-        encoded = self.text.dictionary_encode()
-        codes, texts = encoded.indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
+        codes, texts = self._encoded
         if fill and "" in texts and texts[codes[0]]:
             empty = texts.index("")
             codes = codes[np.maximum.accumulate(np.where(codes == empty, 0, np.arange(len(codes))))]
-            codes -= codes > empty
-            del texts[empty]
+            return codes - (codes > empty), texts[:empty] + texts[empty + 1 :]
         return codes, texts
+
+    @cached_property
+    def _encoded(self) -> tuple[np.ndarray, list[str]]:
+        encoded = pa.chunked_array([piece.dictionary_encode() for piece in self._pieces()]).combine_chunks()
+        return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
 
     def where(self, cell: int) -> str:
         row, column = divmod(int(cell), len(self.columns))

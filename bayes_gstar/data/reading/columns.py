@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bayes_gstar.data.reading import words
-from bayes_gstar.data.reading.cells import matches
+from bayes_gstar.data.reading.cells import combine, matches
 from bayes_gstar.data.reading.numbers import NUMBER_LIKE, is_gap
 from bayes_gstar.data.reading.options import Log, Options
 from bayes_gstar.data.reading.stamps import is_year, parse_stamp
@@ -343,12 +343,7 @@ class _Sorter:
         return self._combinations([key, column]) == self._combinations([key])
 
     def _combinations(self, columns: list[int]) -> int:
-        combined = np.zeros(len(self.table.body), np.int64)
-        for column in columns:
-            codes, texts = self.table.column(column).distinct(fill=True)
-            encoded = pc.dictionary_encode(combined * len(texts) + codes)
-            combined = encoded.indices.to_numpy().astype(np.int64)
-        return int(combined.max()) + 1
+        return int(combine([self.table.column(column).distinct(fill=True)[0] for column in columns]).max()) + 1
 
     def _report_unused(self) -> None:
         found = self.found

@@ -76,7 +76,8 @@ def _without_summary_rows(table: Table, found: Columns, log: Log) -> Table:
         log.notice(TOTALS_LEFT_OUT)
     if not keep.any():
         raise NoTableError(f"{table.sheet} has no rows of data under its header.")
-    table = replace(table, body=table.body[keep])
+    if not keep.all():
+        table = replace(table, body=table.body[keep])
     short = table.body[table.sheet.lengths[table.body] <= max(found.values)]
     if table.sheet.kind == "text" and 0 < len(short) < len(table.body) / 2:
         log.notice(
@@ -136,7 +137,7 @@ def _missing_parts(layout: Layout, found: Columns, log: Log, alone: bool) -> Par
 
 def _label_by_coordinates(layout: Layout, found: Columns) -> None:
     (lat, lats), (lon, lons) = (layout.table.column(found.coordinates[c]).distinct(True) for c in ("lat", "lon"))
-    pairs, codes = np.unique(lat * len(lons) + lon, return_inverse=True)
+    pairs, codes = np.unique(lat * np.int64(len(lons)) + lon, return_inverse=True)
     layout.station.is_certain = True
     if len(pairs) > 1:
         layout.place = codes[:, None]

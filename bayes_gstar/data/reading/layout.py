@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayes_gstar.data.reading.cells import Cells
+from bayes_gstar.data.reading.cells import Cells, combine, first_rows
 from bayes_gstar.data.reading.locations import Places
 from bayes_gstar.data.reading.margins import Station
 from bayes_gstar.data.reading.table import Table
@@ -34,15 +34,15 @@ class Layout:
     places: Places = field(default_factory=dict)
     only_header: str | None = None  # a lone column's name, which may be a location's or a variable's
 
-    def parts(self) -> Parts:
-        """The parts of each cell's time. Where two columns give the same part, the fuller one counts."""
-        given = [{name: part[:, None] for name, part in column.parts().items()} for column in self.down]
+    def parts(self, rows: np.ndarray) -> Parts:
+        """The parts of the time of each cell in some rows. Where two columns give one part, the fuller counts."""
+        given = [{name: part[:, None] for name, part in column.parts(rows).items()} for column in self.down]
         given += [{name: part[None, :] for name, part in row.parts().items()} for row in reversed(self.across)]
         parts: Parts = {}
         for more in [*sorted(given, key=len, reverse=True), self.stated]:
             parts = more | parts
         if not parts:
-            return {"step": np.arange(1, len(self.table.body) + 1)[:, None]}
+            return {"step": rows[:, None] + 1}
         if "year" not in parts:
             return {"step": next(iter(parts.values()))}
         if "day" in parts and not {"month", "doy", "week"} & set(parts):
@@ -57,15 +57,18 @@ class Layout:
     def locate(self, variable: Variable) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The time and the location number of each of a variable's cells, and whether that time exists."""
 
-        def cut(array: np.ndarray) -> np.ndarray:
-            array = array[variable.rows] if array.shape[0] > len(variable.rows) else array
-            return array[:, variable.columns] if array.shape[1] > 1 else array
+        def cut(array: np.ndarray, codes: np.ndarray | None = None) -> np.ndarray:
+            array = array[:, variable.columns] if array.shape[1] > 1 else array
+            array = array[codes] if codes is not None and len(array) > 1 else array
+            return array[variable.rows] if len(array) > len(variable.rows) else array
 
-        parts = {name: cut(part) for name, part in self.parts().items()}
+        # A long table repeats each time for every location, so the calendar is worked out for one row of each.
+        codes = combine([column.codes for column in self.down] or [np.arange(len(self.table.body))])
+        parts = self.parts(first_rows(codes))
         times = parts["step"] if "step" in parts else compose(parts)
         shape = variable.cells.shape
         return (
-            np.broadcast_to(times, shape),
+            np.broadcast_to(cut(times, codes), shape),
             np.broadcast_to(cut(self.place), shape),
-            np.broadcast_to(exists(parts), shape),
+            np.broadcast_to(cut(exists(parts), codes), shape),
         )

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayes_gstar.data.reading.cells import Cells, as_text, matches
+from bayes_gstar.data.reading.cells import Cells, as_text, blocks, matches
 from bayes_gstar.data.reading.options import Log, Options
 from bayes_gstar.data.reading.words import GAPS, INDONESIAN, plain
 
@@ -27,7 +27,8 @@ def _pattern(mark: str) -> str:
 
 def is_gap(text: pa.Array, extra: Iterable[object] = ()) -> np.ndarray:
     words = as_text(sorted(GAPS | {str(word).strip().lower() for word in extra}))
-    return pc.is_in(pc.utf8_lower(text), words).to_numpy(zero_copy_only=False)
+    found = [pc.is_in(pc.utf8_lower(text[block]), words).to_numpy(zero_copy_only=False) for block in blocks(len(text))]
+    return np.concatenate([np.zeros(0, bool), *found])
 
 
 class Numbers:
@@ -60,7 +61,7 @@ class Numbers:
         if (odd | self.gap).all() and all(_UNIT.search(text) for text in texts):
             self.log.note(f"The unit in values such as {texts[0]!r} was dropped.")
             texts = [_UNIT.sub("", text) for text in texts]
-        self.text = pc.replace_with_mask(self.text, pa.array(odd), as_text(texts))
+        self.text = pc.replace_with_mask(self.text.combine_chunks(), pa.array(odd), as_text(texts))
 
     @property
     def marks(self) -> set[str]:
@@ -71,13 +72,9 @@ class Numbers:
         """The numbers. A column that does not show its own decimal mark follows the table, then the other files."""
         comma = np.tile(self._comma_columns(self.marks or elsewhere), len(self.cells.rows))
         comma &= ~(self.cells.typed | self.gap)
-        text = self.text
-        if comma.any():
-            swapped = pc.replace_substring(pc.replace_substring(text, ".", ""), ",", ".")
-            text = pc.if_else(comma, swapped, text)
-        if matches(text, ".*[, ']").any():
-            text = pc.replace_substring_regex(text, "[, ']", "")
-        values = pc.if_else(self.gap, "nan", text).cast(pa.float64()).to_numpy().copy()
+        values = np.empty(len(comma))
+        for block in blocks(len(values)):
+            values[block] = _to_floats(self.text[block], comma[block], self.gap[block])
         if np.isinf(values).any():
             raise self.cells.error(int(np.argmax(np.isinf(values))), "is too large to be a number. Correct it.")
         if (comma & (self.open | self.proves[","].ravel())).any():
@@ -153,6 +150,14 @@ class Numbers:
             f"can be read in two ways. Pass thousands={mark!r} if the {_NAMES[mark]} groups thousands, or "
             f"decimal={mark!r} if it starts the decimals.",
         )
+
+
+def _to_floats(text: pa.Array, comma: np.ndarray, gap: np.ndarray) -> np.ndarray:
+    if comma.any():
+        text = pc.if_else(comma, pc.replace_substring(pc.replace_substring(text, ".", ""), ",", "."), text)
+    if matches(text, ".*[, ']").any():
+        text = pc.replace_substring_regex(text, "[, ']", "")
+    return pc.if_else(gap, "nan", text).cast(pa.float64()).to_numpy()
 
 
 def _numeric(codes: Sequence[object]) -> list[float]:

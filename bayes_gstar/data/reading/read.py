@@ -114,7 +114,7 @@ def _read(files: list[Path], locations: Any, options: Options, log: Log) -> Pane
     labels, numbers = number_locations(layouts)
     for pieces in (value, *others):
         for piece, number in zip(pieces, numbers, strict=True):
-            piece.places = number[piece.places]
+            piece.places = number.astype(np.int32)[piece.places]
 
     calendar, length = find_calendar(value, log)
     grid = fill_grid(value, calendar, length, labels, log)

@@ -1,11 +1,10 @@
 """Finding the tables in a sheet: the header rows, the body, and the lines around them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-import pyarrow.compute as pc
 
 from bayes_gstar.data.reading.cells import Cells, Sheet
 from bayes_gstar.data.reading.margins import declared_codes
@@ -41,6 +40,7 @@ class Table:
     body: np.ndarray
     above: list[str]  # titles and metadata
     below: list[str]
+    _columns: dict[int, Cells] = field(default_factory=dict, init=False)
 
     @cached_property
     def headings(self) -> list[Row]:
@@ -57,10 +57,12 @@ class Table:
 
     @cached_property
     def width(self) -> int:
-        return int(self.sheet.lengths[np.concatenate([self.header, self.body])].max())
+        return int(max(self.sheet.lengths[rows].max() for rows in (self.header, self.body)))
 
     def column(self, column: int) -> Cells:
-        return self.sheet.take(self.body, [column], self.names)
+        if column not in self._columns:
+            self._columns[column] = self.sheet.take(self.body, [column], self.names)
+        return self._columns[column]
 
 
 def find_tables(sheet: Sheet, log: Log) -> list[Table]:
@@ -196,10 +198,10 @@ def _next_header(sheet: Sheet, header: list[int], rows: np.ndarray) -> int:
         column, text = next(iter(heading.items()))
         if _NUMBER.match(text) or text.lower() in GAPS or sheet.kind == "frame":
             continue
-        same = pc.equal(sheet.take(rows, [column]).text, text).to_numpy(zero_copy_only=False)
-        for i in np.flatnonzero(same)[:_HEAD]:
+        found, columns = sheet.find(text)
+        for i in np.searchsorted(rows, found[(columns == column) & (found > rows[0])][:_HEAD]):
             known = set(map(name_key, heading.values()))
-            if i and all(
+            if all(
                 name_key(t) in known or is_time_label(t) or not _NUMBER.match(t) for t in sheet.row(rows[i]).values()
             ):
                 return int(i)
@@ -209,10 +211,10 @@ def _next_header(sheet: Sheet, header: list[int], rows: np.ndarray) -> int:
 def _last_record(sheet: Sheet, rows: np.ndarray, log: Log) -> int:
     if sheet.kind == "frame":
         return len(rows) - 1
-    left, usual = min(sheet.row(rows[0])), np.median(sheet.filled[rows])
+    left, filled = min(sheet.row(rows[0])), sheet.filled[rows]
+    last_full = len(rows) - 1 - np.argmax(filled[::-1] >= min(np.median(filled), 3))
     # Under the table and apart from it, even a short line with a number is a note or a signature.
-    apart = np.flatnonzero(np.diff(rows) > 1) + 1
-    apart = apart[apart > np.flatnonzero(sheet.filled[rows] >= min(usual, 3))[-1]]
+    apart = np.flatnonzero(np.diff(rows[last_full:]) > 1) + last_full + 1
     for i in range(len(rows) - 1, 0, -1):
         row = sheet.row(rows[i])
         first = row.get(left, "")
@@ -245,4 +247,4 @@ def _without_asides(sheet: Sheet, rows: np.ndarray, log: Log) -> np.ndarray:
         if not (re.match(NUMBER_LIKE, text) or is_time_label(text) or is_gap(cells.text)[0]):
             keep[i] = False
             log.notice(f"{sheet}, row {rows[i] + 1} has no values and was skipped: {text[:60]!r}.")
-    return rows[keep] if keep.any() else rows
+    return rows[keep] if keep.any() and not keep.all() else rows

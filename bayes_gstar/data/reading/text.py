@@ -29,8 +29,8 @@ _SAMPLE = 100_000
 
 def read_text(path: Path, encoding: str | None, log: Log) -> Sheet:
     data = path.read_bytes()
-    if len(data) > MAX_CELLS:
-        check_limit(str(path), data.count(b"\n") + max(map(data.count, b",;\t|")), MAX_CELLS, "cells")
+    if 2 * _count_cells(data[:_SAMPLE]) * (1 + len(data) // _SAMPLE) > MAX_CELLS:  # spares most files the exact count
+        check_limit(str(path), _count_cells(data), MAX_CELLS, "cells")
     text = _decode(path, data, encoding, log).lstrip("\ufeff")
     del data
     if re.search("[\x01-\x08\x0e-\x19]", text[:_SAMPLE]):
@@ -38,6 +38,10 @@ def read_text(path: Path, encoding: str | None, log: Log) -> Sheet:
     if re.match(r"\s*(<[!?a-zA-Z]+[ >]|\{\s*\"|\[\s*\{)", text[:100]):
         raise DataError(f"{path} holds HTML, XML or JSON, not a plain table. Save it as CSV or xlsx.")
     return split_text(path, text, log)
+
+
+def _count_cells(data: bytes) -> int:
+    return data.count(b"\n") + max(map(data.count, b",;\t|"))
 
 
 def split_text(path: Path, text: str, log: Log, tab: str | None = None) -> Sheet:
@@ -59,7 +63,7 @@ def _split_simply(text: str, separator: str) -> tuple[list[pa.Array], np.ndarray
         return None
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    chunks, lengths, start = [as_text([])], [np.zeros(0, np.int64)], 0
+    chunks, lengths, start = [as_text([])], [np.zeros(0, np.int32)], 0
     while start < len(text):
         # A megabyte at a time, so that the intermediate copies stay small.
         stop = end if (end := text.find("\n", start + 1_000_000)) >= 0 else len(text)

@@ -40,8 +40,8 @@ class TimeCells:
     def gives(self) -> set[str]:
         return set(next(iter(self.readings.values())))
 
-    def parts(self) -> Parts:
-        return {name: part[self.codes] for name, part in self.readings[self.order].items()}
+    def parts(self, cells: np.ndarray | slice = np.s_[:]) -> Parts:
+        return {name: part[self.codes[cells]] for name, part in self.readings[self.order].items()}
 
     def error(self, text: int, problem: str) -> Exception:
         return self.cells.error(int(np.argmax(self.codes == text)), problem)

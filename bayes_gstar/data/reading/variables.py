@@ -2,13 +2,15 @@
 
 import re
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Iterable
+from itertools import accumulate
 from unicodedata import normalize
 
 import numpy as np
+import pandas as pd
 
 from bayes_gstar.data.reading import words
-from bayes_gstar.data.reading.cells import Cells, as_text
+from bayes_gstar.data.reading.cells import Cells
 from bayes_gstar.data.reading.columns import Columns, no_such_column
 from bayes_gstar.data.reading.layout import Layout, Variable
 from bayes_gstar.data.reading.numbers import is_gap
@@ -17,27 +19,30 @@ from bayes_gstar.data.reading.table import NoTableError, Table, is_time_label
 from bayes_gstar.errors import DataError, did_you_mean, some
 
 
-def read_labels(cells: Cells, fill: bool = True) -> tuple[np.ndarray, list[str]]:
+def read_labels(cells: Cells) -> tuple[np.ndarray, list[str]]:
     """Names that differ only in case are one name, in its commonest spelling."""
-    codes, texts = cells.distinct(fill)
+    codes, texts = cells.distinct(fill=True)
     if "" in texts:
         raise cells.error(int(np.argmax(codes == texts.index(""))), "should hold a name. Fill it in.")
+    return _merge_spellings(codes, texts)
+
+
+def _merge_spellings(codes: np.ndarray, texts: list[str]) -> tuple[np.ndarray, list[str]]:
     spellings: dict[str, Counter[str]] = {}
     for text, count in zip(texts, np.bincount(codes).tolist(), strict=True):
         spellings.setdefault(words.name_key(text), Counter())[normalize("NFC", text)] += count
     number = {key: i for i, key in enumerate(spellings)}
-    merged = np.array([number[words.name_key(text)] for text in texts])
+    merged = np.array([number[words.name_key(text)] for text in texts], codes.dtype)
     return merged[codes], [counter.most_common(1)[0][0] for counter in spellings.values()]
 
 
 def heading(table: Table, i: int, columns: list[int]) -> Cells:
     """A header row over the value columns. A merged cell covers the labelled columns to its right."""
-    cells = table.sheet.take([table.header[i]], columns)
-    texts, typed = cells.text.to_pylist(), cells.typed.copy()
+    sources = list(columns)
     for j, column in enumerate(columns):
-        if j and not texts[j] and any(column in row for row in table.headings[i + 1 :]):
-            texts[j], typed[j] = texts[j - 1], typed[j - 1]
-    return replace(cells, text=as_text(texts), typed=typed)
+        if j and column not in table.headings[i] and any(column in row for row in table.headings[i + 1 :]):
+            sources[j] = sources[j - 1]
+    return table.sheet.take([table.header[i]], sources)
 
 
 def _header_levels(table: Table, found: Columns) -> list[list[str]]:
@@ -81,7 +86,7 @@ def choose_variables(layout: Layout, found: Columns, options: Options, log: Log)
         if layout.labels:
             by_column = [" ".join(pair) for pair in zip(*levels, strict=True)]
         else:
-            codes, layout.labels = read_labels(replace(heading(table, 0, found.values), text=as_text(place_level)))
+            codes, layout.labels = _header_labels(table, found, place_level)
             layout.place = codes[None, :]
     elif by_column and len(by_column) == 1 and not (layout.labels or layout.station.is_certain or options.value):
         layout.only_header = None if found.time_rows or words.plain(by_column[0]) in words.MEASURES else by_column[0]
@@ -101,7 +106,8 @@ def choose_variables(layout: Layout, found: Columns, options: Options, log: Log)
 
     def variable(name: str | None, rows: np.ndarray, columns: np.ndarray, source: int | None = None) -> Variable:
         taken = np.array(found.values)[columns] if source is None else np.full(len(columns), source)
-        return Variable(name, rows, columns, table.sheet.take(table.body[rows], taken, table.names))
+        body = table.body if len(rows) == len(table.body) else table.body[rows]
+        return Variable(name, rows, columns, table.sheet.take(body, taken, table.names))
 
     name = _value_name(table, known, options, is_title=bool(found.time_rows) and found.variable is None)
     rows, columns = offered.get(name or "", (rows, columns))
@@ -123,6 +129,15 @@ def choose_variables(layout: Layout, found: Columns, options: Options, log: Log)
     for column in set(found.beside) - others:
         if not words.coordinate_role(table.names.get(column, "")):
             log.notice(f"Column {table.names.get(column, '')!r} is not under a time, and was left out.")
+
+
+def _header_labels(table: Table, found: Columns, names: list[str]) -> tuple[np.ndarray, list[str]]:
+    if not names[0]:
+        where = table.sheet.where(table.header[0], found.values[0])
+        raise DataError(f"{where}: the empty cell should hold a name. Fill it in.")
+    filled: Iterable[str] = accumulate(names, lambda before, name: name or before)
+    codes, texts = pd.factorize(np.array(list(filled), object))
+    return _merge_spellings(codes, list(texts))
 
 
 def _variable_level(layout: Layout, found: Columns, levels: list[list[str]], options: Options) -> list[str] | None:
