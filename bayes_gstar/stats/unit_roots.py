@@ -2,12 +2,20 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.polynomial.polynomial import polyval
+from scipy.special import ndtr
 
 from bayes_gstar.errors import check_choice, check_count
 from bayes_gstar.stats.inputs import Data, as_panel, standardised
 from bayes_gstar.stats.results import HypothesisTest, per_location
 
 _UNTESTED = (np.nan, np.nan, 0)
+# MacKinnon (1994), without and with a trend: where his approximation starts, changes and ends, and its polynomials
+# below and above the change. Importing them from statsmodels would add a second to `identify`.
+_MACKINNON = {
+    False: ((-18.83, -1.61, 2.74), (2.1659, 1.4412, 0.038269), (1.7339, 0.93202, -0.12745, -0.010368)),
+    True: ((-16.18, -2.89, 0.7), (3.2512, 1.6047, 0.049588), (2.5261, 0.61654, -0.37956, -0.060285)),
+}
 # Table 1 of Kwiatkowski, Phillips, Schmidt and Shin (1992), without and with a trend.
 _KPSS_CRITICAL = {False: (0.347, 0.463, 0.574, 0.739), True: (0.119, 0.146, 0.176, 0.216)}
 _KPSS_LEVELS = (0.10, 0.05, 0.025, 0.01)
@@ -25,12 +33,10 @@ def adf(data: Data, *, lags: int | None = None, trend: bool = False) -> Hypothes
     trend : bool
         Allow a linear trend besides the constant.
     """
-    from statsmodels.tsa.adfvalues import mackinnonp
-
     _check(lags, trend)
     panel = as_panel(data)
     statistic, used, n = np.array([_adf(y, lags, trend) for y in standardised(panel.values).T]).T
-    p_value = [np.nan if np.isnan(t) else mackinnonp(t, "ct" if trend else "c") for t in statistic]
+    p_value = adf_p_value(statistic, trend)
     note = f"Null hypothesis: a unit root. With a constant{' and a trend' if trend else ''}."
     figures = {"statistic": statistic, "lags": used, "n": n.astype(int), "p_value": p_value}
     return per_location("Augmented Dickey-Fuller test", note, panel.labels, None, **figures)
@@ -57,6 +63,12 @@ def kpss(data: Data, *, lags: int | None = None, trend: bool = False) -> Hypothe
     note = f"Null hypothesis: stationary around a {'trend' if trend else 'level'}. p stops at 0.01 and 0.1."
     figures = {"statistic": statistic, "lags": used, "n": n.astype(int), "p_value": p_value}
     return per_location("KPSS test", note, panel.labels, None, **figures)
+
+
+def adf_p_value(t: np.ndarray, trend: bool) -> np.ndarray:
+    (least, change, most), below, above = _MACKINNON[trend]
+    p_value = ndtr(np.where(t <= change, polyval(t, below), polyval(t, above)))
+    return np.select([t < least, t > most], [0.0, 1.0], p_value)
 
 
 def _check(lags: int | None, trend: bool) -> None:

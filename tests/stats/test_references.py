@@ -9,9 +9,11 @@ import statsmodels.api as sm
 from arch.unitroot import KPSS
 from libpysal.weights import full2W
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
+from statsmodels.tsa.adfvalues import mackinnonp
 from statsmodels.tsa.stattools import adfuller, ccf
 
 import bayes_gstar as bg
+from bayes_gstar.stats.unit_roots import adf_p_value
 from tests.helpers import make_panel, simulate_gstar, with_gaps
 
 # statsmodels 0.15, an oracle here, announces a change to its own return types.
@@ -159,3 +161,11 @@ def test_bad_input_is_named():
         bg.stats.moran(panel.with_values(panel.values - panel.values.mean(axis=0)))
     with pytest.raises(bg.DataError, match="Expected a Panel"):
         bg.stats.adf(panel.values)
+
+
+@pytest.mark.parametrize("trend", [False, True])
+def test_adf_p_values_match_statsmodels_over_their_whole_range(trend):
+    statistics = np.arange(-2200, 400) / 100
+    expected = [mackinnonp(t, "ct" if trend else "c") for t in statistics]
+    np.testing.assert_allclose(adf_p_value(statistics, trend), expected, rtol=1e-10)
+    assert np.isnan(adf_p_value(np.array([np.nan]), trend))
