@@ -1,14 +1,11 @@
 """How often `identify` finds a simulated order, and its time against one first Bayesian fit.
 
-Each timing runs in a new process, so that both pay for their imports and the fit for its compilation.
+Each timing runs in a new process, so that both pay for what they import. The sampler's kernel is on disk.
 """
-
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
-from measure import report, timed
+from measure import in_new_process, report, timed
 
 import bayes_gstar as bg
 
@@ -23,11 +20,6 @@ def time_once(task, name):
         return timed(bg.identify, panel, transform=transform)[0]
     model = bg.GSTAR(transform=transform, diff=int(name == "us_income"))
     return timed(model.fit, panel, random_seed=1, progressbar=False)[0]
-
-
-def in_new_process(task, name):
-    done = subprocess.run([sys.executable, __file__, task, name], capture_output=True, text=True, check=True)
-    return float(done.stdout.split()[-1])
 
 
 def simulate(coefficients, diff, correlation, seed, times=300, places=6):
@@ -48,13 +40,11 @@ def main(repeats=50):
             label = f"share of {name} orders found, error correlation {correlation}"
             report(label, np.mean(right), detail=f"{repeats} panels of 6 × 300")
     for name in TRANSFORMS:
-        identify, fit = in_new_process("identify", name), in_new_process("fit", name)
+        pairs = [[in_new_process(time_once, task, name)[0] for task in ("identify", "fit")] for _ in range(3)]
+        identify, fit = np.median(pairs, axis=0)
         detail = f"{identify:.1f} s against {fit:.1f} s"
         report(f"identify over a first Bayesian fit, {name}", identify / fit, at_most=1, detail=detail)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) == 3:
-        print(time_once(*sys.argv[1:]))
-    else:
-        main()
+    main()

@@ -120,7 +120,7 @@ class Specification(Given):
 class Fitting:
     method: Annotated[str, _fitting("nuts (Bayesian), ols, gls or ml.")] = "nuts"
     draws: Annotated[int, _fitting("Draws in each chain.", 4)] = 1000
-    tune: Annotated[int, _fitting("Tuning steps in each chain.", 1)] = 500
+    tune: Annotated[int | None, _fitting("Tuning steps in each chain; by default 200 or 500.", 1)] = None
     chains: Annotated[int, _fitting("Chains.", 1)] = 4
     target_accept: Annotated[float | None, _fitting("Raise it towards 1 if draws diverge.")] = None
     seed: Annotated[int, _fitting("The same seed gives the same result.", 0)] = 1

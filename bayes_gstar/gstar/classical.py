@@ -25,7 +25,7 @@ def estimate(problem: Problem, method: str, iterate: bool) -> tuple[dict[str, xr
     locations, correlated = len(structure.labels), model.errors == "correlated" or method == "gls"
     if correlated:
         check_correlated_size(locations, locations * len(structure.terms) * (method == "gls"))
-    design, n_shared = make_design(problem), structure.n_pooled * (model._pooling == "complete")
+    design, n_shared = make_design(problem), structure.n_shared
     check_design(design, n_shared)
     solution, notes = ols(design, n_shared, correlated), list[str]()
     check_residuals(design, solution.residuals)

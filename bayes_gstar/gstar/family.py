@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +21,6 @@ from bayes_gstar.gstar.process import first_values, simulate
 from bayes_gstar.inference.predictive import draws_within, prior_tree
 from bayes_gstar.inference.priors import prior_table
 from bayes_gstar.inference.sampler import Sampling, Seed, as_rng
-from bayes_gstar.inference.verdict import converged
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -43,7 +41,8 @@ class Autoregression(Options):
         iterate : bool
             Repeat GLS until it reaches the maximum of the likelihood.
         **sampler
-            ``draws`` (1000), ``tune`` (500), ``chains`` (4), ``cores``, ``random_seed``, ``progressbar``,
+            ``draws`` (1000), ``tune`` (200; 500 with gaps, volatility or Student tails),
+            ``chains`` (4), ``cores``, ``random_seed``, ``progressbar``,
             ``target_accept`` and ``nuts_sampler`` ("nutpie" or "pymc"). The classical methods ignore them. If the
             chains do not converge at the defaults, they are run again for longer or with smaller steps.
         """
@@ -51,15 +50,11 @@ class Autoregression(Options):
         if iterate and method != "gls":
             raise ModelError(f"iterate=True belongs to method='gls', not {method!r}.")
         options, problem = Sampling.from_arguments(sampler), pose(self, panel)
-        learned = {"learned": learned_group(problem)}
         if method == "nuts":
-            bayesian.warn_if_gaps_bias(problem)
-            facts: dict[str, Any] = {"notes": bayesian.notes(problem)}
-            return GSTARFit(
-                self, panel, method, converged(partial(bayesian.estimate, problem), options) | learned, facts
-            )
-        groups, facts = classical.estimate(problem, method, iterate)
-        return GSTARFit(self, panel, method, groups | learned, facts)
+            groups, facts = bayesian.estimate(problem, options), {"notes": bayesian.notes(problem)}
+        else:
+            groups, facts = classical.estimate(problem, method, iterate)
+        return GSTARFit(self, panel, method, groups | {"learned": learned_group(problem)}, facts)
 
     def build(self, panel: Panel) -> "pm.Model":
         """The model as a plain PyMC graph, to read, extend and sample. ``fit`` reaches the same posterior faster."""

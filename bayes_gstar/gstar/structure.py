@@ -49,6 +49,11 @@ class Structure:
     def n_pooled(self) -> int:
         return sum(map(self.model._is_pooled, self.terms))
 
+    @property
+    def n_shared(self) -> int:
+        """How many terms, the last ones, have one coefficient for all locations."""
+        return self.n_pooled * (self.model._pooling == "complete")
+
     @cached_property
     def polynomial(self) -> np.ndarray:
         return difference_polynomial(self.model._differences)

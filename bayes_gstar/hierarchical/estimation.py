@@ -10,11 +10,12 @@ import xarray as xr
 from bayes_gstar.errors import ConvergenceWarning, ModelWarning, some, warn
 from bayes_gstar.hierarchical.design import Design
 from bayes_gstar.hierarchical.em import Maximum, highest_maximum, standard_errors
-from bayes_gstar.hierarchical.fast_graph import fast_graph
+from bayes_gstar.hierarchical.fast_graph import KERNEL_MODULE, fast_graph
 from bayes_gstar.hierarchical.likelihood import smooth
 from bayes_gstar.hierarchical.parameters import Coordinates
 from bayes_gstar.hierarchical.paths import draw_latent
-from bayes_gstar.inference.sampler import Sampling, as_rng, one_blas_thread, sample, say
+from bayes_gstar.inference.sampler import Sampling, as_rng, load_kernel, one_blas_thread, sample, say
+from bayes_gstar.inference.verdict import converged
 
 _SAMPLE_DIMS = ("chain", "draw")
 
@@ -72,18 +73,22 @@ def smoothed_groups(design: Design, vector: np.ndarray, errors: np.ndarray) -> d
     }
 
 
-def by_nuts(design: Design, options: Sampling) -> tuple[xr.Dataset, xr.Dataset]:
-    """The posterior and the sampler's statistics."""
-    layout, (T, N), rng = design.layout, design.z.shape, as_rng(options.random_seed)
+def by_nuts(design: Design, options: Sampling) -> dict[str, xr.Dataset]:
+    layout, (T, N) = design.layout, design.z.shape
     options.check_memory(layout.size + T * layout.states + N * layout.levels, "fewer times or states")
+    load_kernel(KERNEL_MODULE, options.progressbar)
     with one_blas_thread():
         graph = fast_graph(design)
-    draws = sample(graph, options, rng)
-    vectors = Coordinates(layout).couple(draws.values["kept"])
-    posterior = with_latent_draws(design, vectors, rng, options.cores)
-    if layout.coupled:
-        posterior["G_free"] = posterior["G"].copy(data=layout.transition(draws.values["kept"]))
-    return posterior, draws.stats
+
+    def draw(options: Sampling) -> tuple[xr.Dataset, xr.Dataset]:
+        rng = as_rng(options.random_seed)
+        kept, stats = sample(graph, options, rng)
+        posterior = with_latent_draws(design, Coordinates(layout).couple(kept), rng, options.cores)
+        if layout.coupled:
+            posterior["G_free"] = posterior["G"].copy(data=layout.transition(kept))
+        return posterior, stats
+
+    return converged(draw, options) | {"learned": design.learned}
 
 
 def with_latent_draws(
@@ -105,8 +110,7 @@ def with_latent_draws(
     return design.dataset(vectors, _SAMPLE_DIMS, **latent)
 
 
-def announce_compiling(method: str, aloud: bool) -> None:
-    """Say so if a kernel that this method needs is not yet in Numba's cache."""
-    needed = "bridge._compile*" if method == "nuts" else "likelihood.smooth-*"
-    if not any(Path(smooth.stats.cache_path).glob(needed)):
+def announce_compiling(aloud: bool) -> None:
+    """Say so if the filter is not yet in Numba's cache."""
+    if not any(Path(smooth.stats.cache_path).glob("likelihood.smooth-*")):
         say("Compiling the Kalman filter. This happens once on a machine.", aloud)

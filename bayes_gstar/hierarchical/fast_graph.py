@@ -1,9 +1,5 @@
 """The graph that `fit` samples: the parameters alone, whitened at the mode that EM leads to."""
 
-from collections.abc import Mapping
-from importlib import import_module
-from typing import Any
-
 import numpy as np
 from scipy.linalg import rq
 
@@ -13,35 +9,24 @@ from bayes_gstar.hierarchical.newton import curvature, newton_step, principal_ax
 from bayes_gstar.hierarchical.parameters import Coordinates
 from bayes_gstar.hierarchical.posterior import Scaling, confounded_variance, pack
 from bayes_gstar.hierarchical.priors import priors_of
+from bayes_gstar.inference.compiled import call_kernel
 from bayes_gstar.inference.priors import Density
-from bayes_gstar.inference.sampler import FastGraph, Kernel
+from bayes_gstar.inference.sampler import FastGraph
+
+KERNEL_MODULE = "bayes_gstar.hierarchical.kernel"
+_SKEW = 0.6
 
 
 def fast_graph(design: Design) -> FastGraph:
-    """Its one quantity, ``kept``, holds the parameters, with a coupled G still in its free form."""
+    """It keeps the parameters, with a coupled G still in its free form."""
     layout, priors = design.layout, priors_of(design)
     rows = np.vstack([density.rows for density in priors.values()])
     centre, root, mode = _whitening(design, priors, rows)
     vanishing = ("sigma2_eps",) if layout.full else ("sigma2_eps", "sigma2_eta")
     by_root = layout.among(*(name for name in vanishing if priors[name].source == "default"))
-    scaling = Scaling(centre, root, by_root, _stretch(design, priors["intercept"], mode, root[0, 0] ** 2))
-    data = dict(zip(("floats", "integers"), pack(scaling, rows, design.arrays), strict=True))
-    return FastGraph("hierarchical", layout.size, data, _write, kernel=Kernel(_address, layout.size))
-
-
-def _bridge() -> Any:
-    """Loading it is slow, and EM does not need it."""
-    return import_module("bayes_gstar.hierarchical.bridge")
-
-
-def _address() -> int:
-    return _bridge().kernel.address
-
-
-def _write(u: Any, data: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
-    ops, packed = import_module("bayes_gstar.inference.ops"), [data["floats"], data["integers"]]
-    kept = ops.vector_of(_bridge().bounded, u.type.shape[0], [u, *packed])
-    return ops.log_density(_bridge().log_density, [u], packed), {"kept": kept}
+    skew = _SKEW * np.tanh(centre / 2) * (layout.among("G") & np.isfinite(rows[:, 4:]).all(axis=1))
+    scaling = Scaling(centre, root, by_root, skew, _stretch(design, priors["intercept"], mode, root[0, 0] ** 2))
+    return FastGraph(KERNEL_MODULE, layout.size, layout.size, *pack(scaling, rows, design.arrays))
 
 
 def _whitening(design: Design, priors: dict[str, Density], rows: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -56,11 +41,10 @@ def _whitening(design: Design, priors: dict[str, Density], rows: np.ndarray) -> 
     coordinates = Coordinates(layout, (rows[:, 4], rows[:, 5]))
     bounded = coordinates.one | coordinates.both
     basis = np.where(bounded | bounded[:, None], np.eye(size), natural_basis(arrays, layout))
-    unscaled = pack(Scaling(np.zeros(size), np.eye(size), np.zeros(size), np.zeros(6)), rows, arrays)
-    log_density = _bridge().log_density
+    unscaled = pack(Scaling(np.zeros(size), np.eye(size), np.zeros(size), np.zeros(size), np.zeros(6)), rows, arrays)
 
     def objective(free: np.ndarray) -> tuple[float, np.ndarray]:
-        return log_density(free, *unscaled)
+        return call_kernel(KERNEL_MODULE, free, *unscaled)[:2]
 
     point = coordinates.free(np.clip(start, low, high))
     with np.errstate(all="ignore"):  # trial points may overflow, and are then rejected

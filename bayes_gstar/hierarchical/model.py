@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
-from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -33,7 +32,6 @@ from bayes_gstar.inference.encoding import encode
 from bayes_gstar.inference.predictive import draws_within, prior_tree
 from bayes_gstar.inference.priors import Prior, as_priors, prior_table
 from bayes_gstar.inference.sampler import Sampling, Seed, as_rng
-from bayes_gstar.inference.verdict import converged
 from bayes_gstar.spatial.covariance import FAMILIES
 
 # Every gradient inverts an N × N matrix, and the sampler needs tens of thousands of them.
@@ -131,13 +129,12 @@ class HierarchicalST(NamedOptions):
         check_probability("tolerance", tolerance)
         options = Sampling.from_arguments(sampler)
         design = self._design(panel, method)
-        estimation.announce_compiling(method, options.progressbar)
+        estimation.announce_compiling(options.progressbar)
         if method == "em":
             groups, facts = estimation.by_em(design, {"max_iter": max_iter, "tolerance": tolerance})
             fit = HierarchicalFit(self, panel, method, groups, facts)
         else:
-            groups = converged(partial(estimation.by_nuts, design), options)
-            fit = HierarchicalFit(self, panel, method, groups | {"learned": design.learned}, {})
+            fit = HierarchicalFit(self, panel, method, estimation.by_nuts(design, options), {})
         fit._warn_if_explosive()
         return fit
 

@@ -1,10 +1,12 @@
 """The log posterior and its gradient as one compiled function of the sampler's coordinates u.
 
-The chain is u → free → bounded → parameters, as in `parameters.Coordinates`, with free = centre + root · u. Two
+The chain is u → free → bounded → parameters, as in `parameters.Coordinates`, with free = centre + root · u. Three
 changes of scale take out what would otherwise hold NUTS back:
 
 - A variance that may be zero has a long left tail on the log scale. So the entries marked ``by_root`` move with its
   signed square root, which under the default half-normal prior passes smoothly through zero.
+- A G near 1 has, on the logit scale, a long tail on one side and a wall on the other. A ``skew`` takes longer steps
+  in the tail and shorter ones at the wall.
 - The nearer G is to 1, or the wider the location effects reach, the less the intercept can be told from their own
   mean. On one scale that is a funnel, so u[0], which moves the intercept alone, is stretched to match.
 """
@@ -23,6 +25,7 @@ class Scaling(NamedTuple):
     centre: np.ndarray
     root: np.ndarray
     by_root: np.ndarray
+    skew: np.ndarray  # between -1 and 1
     stretch: np.ndarray  # the six constants of `confounded_variance`; all zero for no stretch
 
 
@@ -41,8 +44,9 @@ def _unpack(floats: np.ndarray, narrow: np.ndarray, n: int) -> tuple[Scaling, np
     whole, rest = integers[9:], integers[9 + T + patterns + 1 :]
     gaps = Gaps(whole[:T], whole[T : T + patterns + 1], rest[:places], rest[places:])
     square, after = floats[n : n + n * n].reshape(n, n), floats[n + n * n :]
-    scaling, priors = Scaling(floats[:n], square, after[:n], after[n : n + 6]), after[n + 6 : 7 * n + 6].reshape(n, 6)
-    family, rows = after[7 * n + 6 : 7 * n + 9], after[7 * n + 9 :].reshape(-1, N)
+    scaling = Scaling(floats[:n], square, after[:n], after[n : 2 * n], after[2 * n : 2 * n + 6])
+    after = after[2 * n + 6 :]
+    priors, family, rows = after[: 6 * n].reshape(n, 6), after[6 * n : 6 * n + 3], after[6 * n + 3 :].reshape(-1, N)
     X, later = rows[T : T + k * T].reshape(k, T * N), rows[T + k * T :]
     return (
         scaling,
@@ -64,11 +68,15 @@ def log_posterior(
     # Each bounded value with its slope, and the slope of the log Jacobian, both by root · u.
     x, slopes, bends, logp, shift = np.zeros(n), np.zeros(n), np.zeros(n), 0.0, root @ u
     for i in range(n):
-        free, rate, bend = shift[i], 1.0, 0.0
         if scaling.by_root[i] > 0:
             rate = 1 / (1 + shift[i] / 2)
             free, bend = -2 * np.log(abs(rate)), -rate / 2
             logp -= free / 2
+        else:
+            skew, length = scaling.skew[i], np.sqrt(1 + shift[i] ** 2)
+            free, rate = shift[i] + skew * (length - 1), 1 + skew * shift[i] / length
+            bend = skew / length**3 / rate
+            logp += np.log(rate)
         x[i], slope, log_jacobian, own_bend = _constrain(scaling.centre[i] + free, priors[i, 4], priors[i, 5])
         slopes[i], bends[i] = slope * rate, bend + own_bend * rate
         logp += log_jacobian

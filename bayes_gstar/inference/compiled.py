@@ -4,13 +4,15 @@ Numba copies a callee into every function that calls it, and optimises it again;
 takes most of a minute for each new graph. So a kernel is compiled as a C function, and graphs hold its name.
 """
 
+import ctypes
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import cfunc, njit, types
 
 type Array = np.ndarray
 
@@ -29,4 +31,21 @@ inner: Any = njit(**_INNER)
 
 def fingerprint(files: Iterable[Path]) -> int:
     """Numba's cache watches one file. A kernel that closes over this is rebuilt when any of them changes."""
-    return int(hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()[:12], 16)
+    sources = sorted([*files, Path(__file__), Path(__file__).with_name("prior_kernels.py")])
+    return int(hashlib.sha256(b"".join(file.read_bytes() for file in sources)).hexdigest()[:12], 16)
+
+
+def as_kernel(entry: Callable[..., float]) -> Any:
+    """Each family writes its own ``entry``: Numba cannot cache one that closes over a compiled function."""
+    return cfunc(KERNEL, cache=True, error_model="numpy")(entry)
+
+
+def call_kernel(module: str, u: Array, floats: Array, integers: Array, n_kept: int = 0) -> tuple[float, Array, Array]:
+    """The ``kernel`` of a module, from Python: the log density, its gradient, and the quantities to keep."""
+    gradient, kept = np.zeros(len(u)), np.empty(n_kept)
+
+    def sized(array: Array, kind: Any = ctypes.c_double) -> tuple[Any, int]:
+        return np.ascontiguousarray(array, kind).ctypes.data_as(ctypes.POINTER(kind)), len(array)
+
+    arguments = sized(u)[0], *sized(gradient), *sized(kept), *sized(floats), *sized(integers, ctypes.c_int32)
+    return import_module(module).kernel.ctypes(*arguments), gradient, kept

@@ -4,19 +4,31 @@ nutpie wraps each PyMC graph in two new C functions, which takes 4 s or more for
 A graph that is one compiled kernel needs no more than these two, which serve all kernels and sizes.
 """
 
+from dataclasses import MISSING, fields
+from importlib import import_module
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from llvmlite import ir
 from numba import carray, cfunc, types
 from numba.extending import intrinsic
 from nutpie.compile_pymc import CompiledPyMCModel
 
 _FLOATS, _WORDS = types.CPointer(types.float64), types.CPointer(types.int64)
+_FIELDS = (
+    "compiled_logp_func compiled_expand_func initial_point_func user_data shared_data shared_var_keys n_expanded "
+    "shape_info logp_func expand_func dims _n_dim _shapes _coords"
+)
 
 
-def for_nutpie(address: int, size: int, n_kept: int, floats: np.ndarray, integers: np.ndarray) -> CompiledPyMCModel:
-    """``address`` is that of a C function of type ``compiled.KERNEL``."""
+def fits_nutpie() -> bool:
+    """Whether its class still needs just the fields that ``for_nutpie`` fills in."""
+    return {field.name for field in fields(CompiledPyMCModel) if field.default is MISSING} == set(_FIELDS.split())
+
+
+def for_nutpie(module: str, size: int, n_kept: int, floats: np.ndarray, integers: np.ndarray) -> CompiledPyMCModel:
+    address = import_module(module).kernel.address
     return CompiledPyMCModel(
         compiled_logp_func=_log_density,
         compiled_expand_func=_expand,
@@ -33,6 +45,16 @@ def for_nutpie(address: int, size: int, n_kept: int, floats: np.ndarray, integer
         _shapes={"kept": (n_kept,)},
         _coords={},
     )
+
+
+def read_trace(trace: Any, tune: int) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The draws and the statistics after tuning. nutpie's own conversion takes a fifth as long as the sampling."""
+    draws, stats = ([pa.record_batch(chain)[tune:] for chain in chains] for chains in trace.get_arrow_trace())
+    length = min(map(len, draws))  # chains that stopped early are refused later
+    kept = np.stack([chain["kept"][:length].flatten().to_numpy() for chain in draws])
+    names = [x.name for x in stats[0].schema if pa.types.is_primitive(x.type) and x.name not in ("chain", "draw")]
+    table = {name: np.stack([chain[name][:length].to_numpy(zero_copy_only=False) for chain in stats]) for name in names}
+    return {"kept": kept.reshape(len(draws), length, -1 if length else 0)}, table
 
 
 def _write_call(typing: Any, words: Any, u: Any, gradient: Any, size: Any, kept: Any, n_kept: Any) -> Any:

@@ -3,11 +3,10 @@
 import os
 import sys
 import threading
-from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
-from functools import cache
+from functools import cache, lru_cache
 from importlib import import_module
 from importlib.metadata import version
 from typing import Any, NamedTuple
@@ -18,13 +17,13 @@ import xarray as xr
 from bayes_gstar.errors import ModelError, check_choice, check_count, check_probability, did_you_mean
 
 MAX_POSTERIOR_GIGABYTES = 4.0
-_GRAPHS_KEPT = 16
+TUNE = 500
 _KNOWN_NUTPIE = "0.16."  # whose calling convention ``native`` follows; any other compiles the graph itself
+_DIMS = ("chain", "draw")
 
+type Arrays = dict[str, np.ndarray]
 type Seed = int | np.random.Generator | np.random.SeedSequence | None
 
-_compiled: OrderedDict[Hashable, Any] = OrderedDict()
-_kernels: dict[Hashable, int] = {}
 _compiling = threading.Lock()  # PyTensor's compiler is not safe in threads; sampling is
 _running = threading.Lock()
 _limits: list[Any] = []
@@ -42,7 +41,7 @@ class Sampling:
     """The sampler's arguments, under PyMC's names."""
 
     draws: int = 1000
-    tune: int = 500
+    tune: int | None = None  # None: the graph's own
     chains: int = 4
     cores: int | None = None
     random_seed: Seed = None
@@ -53,10 +52,10 @@ class Sampling:
 
     def __post_init__(self) -> None:
         check_count("draws", self.draws, 4)
-        check_count("tune", self.tune)
         check_count("chains", self.chains)
-        if self.cores is not None:
-            check_count("cores", self.cores)
+        for name in ("tune", "cores"):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name))
         if self.target_accept is not None:
             check_probability("target_accept", self.target_accept)
         check_choice("nuts_sampler", self.nuts_sampler, ("nutpie", "pymc"))
@@ -82,76 +81,110 @@ class Sampling:
             )
 
 
-class Kernel(NamedTuple):
-    """The compiled function that is the whole of a graph with data ``floats`` and ``integers``, keeping ``kept``."""
-
-    address: Callable[[], int]  # compiles it if need be
-    n_kept: int
-
-
 @dataclass(frozen=True, eq=False)
 class FastGraph:
     """A posterior over one vector ``u``, laid out so that ``u`` is close to standard normal.
 
-    ``write(u, data)`` gets tensors and returns the log density and the quantities to keep, by name. Whatever
-    it reads other than through ``data``, shapes of the kept quantities included, must be in ``key``: graphs
-    with equal keys share one compiled function.
+    The ``kernel`` of ``module`` computes it from the two arrays of data, with ``n_kept`` quantities to keep.
     """
 
-    key: Hashable
+    module: str
     size: int
-    data: Mapping[str, np.ndarray]
-    write: Callable[[Any, Mapping[str, Any]], tuple[Any, Mapping[str, Any]]]
+    n_kept: int
+    floats: np.ndarray
+    integers: np.ndarray
     target_accept: float = 0.8
-    kernel: Kernel | None = None
+    tune: int = TUNE
+
+    def write(self, u: Any, floats: Any, integers: Any) -> tuple[Any, Any]:
+        """The log density and the quantities to keep, as tensors."""
+        op = import_module("bayes_gstar.inference.ops").KernelOp  # loads PyTensor
+        return op(self.module, 0)(u, floats, integers)[0], op(self.module, self.n_kept)(u, floats, integers)[2]
 
     def to_model(self) -> Any:
         import pymc as pm
 
         with pm.Model(check_bounds=False) as model:
-            data = {name: pm.Data(f"data_{name}", values) for name, values in self.data.items()}
-            logp, kept = self.write(pm.Flat("u", shape=self.size), data)
+            data = pm.Data("floats", self.floats), pm.Data("integers", self.integers)
+            logp, kept = self.write(pm.Flat("u", shape=self.size), *data)
             pm.Potential("log_density", logp)
-            for name, value in kept.items():
-                pm.Deterministic(name, value)
+            pm.Deterministic("kept", kept)
         return model
+
+    def start(self, seed: int) -> np.ndarray:
+        """Farther out than the posterior, and nowhere near zero: nutpie takes its first scales from the gradient."""
+        rng = np.random.default_rng(seed)
+        return rng.choice([-1, 1], self.size) * rng.uniform(0.75, 1.5, self.size)
 
 
 class Draws(NamedTuple):
-    values: dict[str, np.ndarray]  # each (chain, draw, …)
+    values: Arrays  # each (chain, draw, …)
     stats: xr.Dataset
 
 
-def sample(graph: FastGraph, options: Sampling, rng: np.random.Generator) -> Draws:
-    """Draw the graph's kept quantities."""
-    if options.nuts_sampler != "nutpie":
-        draws = sample_model(graph.to_model(), options, rng)
-        del draws.values["u"]
-        return draws
+def load_kernel(module: str, aloud: bool) -> None:
+    say(
+        "Loading the sampler. The first time on a machine it compiles, for about a minute.",
+        aloud and module not in sys.modules,
+    )
+    with _compiling:
+        import_module(module)
+
+
+def sample(graph: FastGraph, options: Sampling, rng: np.random.Generator) -> tuple[np.ndarray, xr.Dataset]:
+    """The graph's kept quantities as (chain, draw, number), and the sampler's statistics."""
+    load_kernel(graph.module, options.progressbar)
+    options = replace(options, tune=options.tune or graph.tune)
+    if options.nuts_sampler == "nutpie":
+        values, stats = _by_nutpie(graph, options, rng)
+    else:
+        values, stats = sample_model(graph.to_model(), options, rng)
+    return values["kept"], stats
+
+
+def _by_nutpie(graph: FastGraph, options: Sampling, rng: np.random.Generator) -> Draws:
     import nutpie
 
-    compiled = replace(
-        _for_nutpie(graph, options.progressbar),
-        initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-1.5, 1.5, graph.size),
-    )
+    with _compiling:
+        native = _native()
+        if native:
+            compiled = native.for_nutpie(graph.module, graph.size, graph.n_kept, graph.floats, graph.integers)
+        else:
+            compiled = _compiled(graph.module, graph.size, graph.n_kept)
+            compiled = compiled.with_data(floats=graph.floats, integers=graph.integers)
     with one_blas_thread():
         sampler = nutpie.sample(
-            compiled,
+            replace(compiled, initial_point_func=graph.start),
             **_common_arguments(options),
             seed=int(rng.integers(1, 2**31)),
             target_accept=options.target_accept or graph.target_accept,
             progress_bar=options.progressbar,
             save_warmup=False,
             blocking=False,
+            return_raw_trace=bool(native),
         )
         try:
-            draws = _checked(sampler.wait(), options)
+            trace = sampler.wait()
         except KeyboardInterrupt:
             # Left to itself, nutpie answers an interrupt with the short chains it has so far.
             sampler.cancel()
             raise
-    draws.values.pop("u", None)
-    return draws
+    values, stats = native.read_trace(trace, options.tune) if native else _read_tree(trace)
+    return _checked(values, stats, options)
+
+
+def _native() -> Any:
+    """The short way to nutpie, if this version is one that it fits."""
+    if not _nutpie_version().startswith(_KNOWN_NUTPIE):
+        return None
+    native = import_module("bayes_gstar.inference.native")
+    return native if native.fits_nutpie() else None
+
+
+@lru_cache(16)
+def _compiled(module: str, size: int, n_kept: int) -> Any:
+    blank = FastGraph(module, size, n_kept, np.zeros(1), np.zeros(1, np.int32))
+    return import_module("nutpie").compile_pymc_model(blank.to_model(), jitter_rvs=set())
 
 
 def sample_model(model: Any, options: Sampling, rng: np.random.Generator) -> Draws:
@@ -169,51 +202,37 @@ def sample_model(model: Any, options: Sampling, rng: np.random.Generator) -> Dra
             progressbar=options.progressbar,
             compute_convergence_checks=False,
         )
-    return _checked(trace, options)
+    return _checked(*_read_tree(trace), options)
 
 
 def _common_arguments(options: Sampling) -> dict[str, Any]:
     available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     cores = min(options.cores or available, options.chains)
-    return {"draws": options.draws * options._thin, "tune": options.tune, "chains": options.chains, "cores": cores}
+    return {
+        "draws": options.draws * options._thin,
+        "tune": options.tune or TUNE,
+        "chains": options.chains,
+        "cores": cores,
+    }
 
 
-def _checked(trace: Any, options: Sampling) -> Draws:
-    values, thin = {str(name): x.values for name, x in trace["posterior"].data_vars.items()}, options._thin
+def _read_tree(trace: Any) -> tuple[Arrays, Arrays]:
+    recorded = trace["sample_stats"].to_dataset().variables
+    stats = {name: x.values for name, x in recorded.items() if x.dims == _DIMS and x.dtype.kind in "biuf"}
+    return {str(name): x.values for name, x in trace["posterior"].data_vars.items()}, stats
+
+
+def _checked(values: Arrays, stats: Arrays, options: Sampling) -> Draws:
+    thin = options._thin
     if not all(x.shape[:2] == (options.chains, options.draws * thin) and np.isfinite(x).all() for x in values.values()):
         raise RuntimeError("The sampler stopped early or returned numbers that are not finite. Run the fit again.")
-    recorded, dims = trace["sample_stats"].to_dataset().variables, ("chain", "draw")
-    stats = {name: x.values for name, x in recorded.items() if x.dims == dims and x.dtype.kind in "biuf"}
     diverging = stats["diverging"].reshape(options.chains, -1, thin).any(axis=2)  # thinning must hide none
     stats = {name: x[:, ::thin] for name, x in stats.items()} | {"diverging": diverging}
     coords = {"chain": np.arange(options.chains), "draw": np.arange(options.draws)}
     return Draws(
         {name: np.ascontiguousarray(x[:, ::thin]) for name, x in values.items()},
-        xr.Dataset({name: (dims, x) for name, x in stats.items()}, coords),
+        xr.Dataset({name: (_DIMS, x) for name, x in stats.items()}, coords),
     )
-
-
-def _for_nutpie(graph: FastGraph, announce: bool) -> Any:
-    if graph.kernel and _nutpie_version().startswith(_KNOWN_NUTPIE):
-        with _compiling:
-            if not _kernels.get(graph.kernel.address):
-                say("Loading the sampler. The first time on a machine it compiles, for about a minute.", announce)
-                _kernels[graph.kernel.address] = graph.kernel.address()
-            native = import_module("bayes_gstar.inference.native")
-        with suppress(TypeError):  # its class has changed, so the graph goes the usual way
-            return native.for_nutpie(_kernels[graph.kernel.address], graph.size, graph.kernel.n_kept, **graph.data)
-
-    key = (graph.key, graph.size, tuple((name, x.ndim, x.dtype.str) for name, x in graph.data.items()))
-    with _compiling:
-        if key not in _compiled:
-            say("Compiling the model. Later fits of the same form and size skip this.", announce)
-            _compiled[key] = import_module("nutpie").compile_pymc_model(graph.to_model(), jitter_rvs=set())
-            if len(_compiled) > _GRAPHS_KEPT:
-                _compiled.popitem(last=False)
-        _compiled.move_to_end(key)
-        compiled = _compiled[key]
-    used = {variable.name for variable in compiled.shared_var_keys}
-    return compiled.with_data(**{f"data_{name}": x for name, x in graph.data.items() if f"data_{name}" in used})
 
 
 @cache

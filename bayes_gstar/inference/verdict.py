@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayes_gstar.errors import ConvergenceWarning, warn
 from bayes_gstar.inference.convergence import convergence_of
-from bayes_gstar.inference.sampler import Sampling, say
+from bayes_gstar.inference.sampler import TUNE, Sampling, say
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -33,7 +33,7 @@ def converged(draw: Callable[[Sampling], tuple[xr.Dataset, xr.Dataset]], asked: 
         )
         slow = worst["r_hat"] > MAX_R_HAT or least < MIN_ESS
         if slow and target and may_lengthen and thin > options._thin and least > MIN_ESS / (2 * thin):
-            options = replace(options, tune=2 * asked.tune, _thin=thin)
+            options = replace(options, tune=2 * TUNE, _thin=thin)
         if options is before:
             break
         say("The chains have not settled. Sampling again, more carefully.", asked.progressbar)

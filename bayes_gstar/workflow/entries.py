@@ -36,7 +36,7 @@ class Entry:
                 bayesian.prepare(pose(model, panel))
             elif isinstance(model, Autoregression):
                 design = make_design(pose(model, panel))
-                check_design(design, design.structure.n_pooled * (model._pooling == "complete"))
+                check_design(design, design.structure.n_shared)
         except (DataError, ModelError) as error:
             return error
         return None

@@ -151,7 +151,7 @@ def criteria(problem: Problem, models: Sequence[Model]) -> tuple[pd.DataFrame, b
     `problem` supplies the transform and the weights, which are learned once for all.
     """
     largest = design_for(problem, models[-1])
-    check_design(largest, _n_shared(largest))
+    check_design(largest, largest.structure.n_shared)
     terms, places, _ = largest.x.shape
     is_varx = isinstance(models[-1], VARX)
     affordable = terms * places <= _MOST_JOINT_COEFFICIENTS and largest.counts.min() >= 2 * (terms + places)
@@ -159,7 +159,7 @@ def criteria(problem: Problem, models: Sequence[Model]) -> tuple[pd.DataFrame, b
     times = largest.counts.mean()
     rows, covariance = [], None
     for design in _on_common_sample(problem, models, largest):
-        shared = _n_shared(design)
+        shared = design.structure.n_shared
         solution = ols(design, shared)
         check_residuals(design, solution.residuals)
         if full:
@@ -224,10 +224,6 @@ def _longest_lag(problem: Problem, max_lag: int | None) -> int:
             f"orders of a {type(model).__name__} of {len(labels)} locations up to lag {max_lag or 1}. {remedy}"
         )
     return longest
-
-
-def _n_shared(design: Design) -> int:
-    return design.structure.n_pooled * (design.structure.model._pooling == "complete")
 
 
 def _check_distinct(residuals: np.ndarray) -> None:

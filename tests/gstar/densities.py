@@ -22,8 +22,8 @@ class BothGraphs:
         self.arrays, self.n_gaps = fast_data(problem, design, self.priors)
         graph, self.shapes = fast_graph(model, self.priors, self.structure.n_pooled, self.arrays)
         self.size, u = graph.size, pytensor.tensor.vector(shape=(graph.size,))
-        logp, kept = graph.write(u, {name: pytensor.shared(x) for name, x in graph.data.items()})
-        self.fast = pytensor.function([u], [logp, *kept.values()], mode=INTERPRETED)
+        logp, kept = graph.write(u, graph.floats, graph.integers)
+        self.fast = pytensor.function([u], [logp, kept], mode=INTERPRETED)
         self.gradient = pytensor.function([u], pytensor.grad(logp, u), mode=INTERPRETED)
         built = remove_value_transforms(model.build(panel))
         self.inputs = [x.name for x in built.value_vars]

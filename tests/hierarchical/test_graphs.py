@@ -31,8 +31,8 @@ def test_the_fast_graph_is_the_readable_one_with_the_latent_variables_integrated
     model, panel, _ = small_case(options)
     design, gaps = make_design(model, panel), np.isnan(panel.values)
     graph, layout, u = fast_graph(design), design.layout, pt.vector(shape=(design.layout.size,))
-    logp, kept = graph.write(u, {name: pt.as_tensor(x) for name, x in graph.data.items()})
-    fast = pytensor.function([u], [logp, pt.grad(logp, u), kept["kept"]], mode=PYTHON)
+    logp, kept = graph.write(u, graph.floats, graph.integers)
+    fast = pytensor.function([u], [logp, pt.grad(logp, u), kept], mode=PYTHON)
     with pytest.warns(pm.exceptions.ImputationWarning):
         readable = pm.model.transform.conditioning.remove_value_transforms(model.build(panel))
     joint, differences = readable.compile_logp(mode=PYTHON), []

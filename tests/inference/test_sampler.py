@@ -7,13 +7,14 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import version
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import bayes_gstar as bg
-from bayes_gstar.inference.sampler import Sampling
+from bayes_gstar.inference.sampler import Sampling, _native
 from bayes_gstar.inference.verdict import converged
 from tests.helpers import simulate_gstar
 
@@ -24,10 +25,18 @@ def test_the_kernel_handed_to_nutpie_is_the_pymc_graph(monkeypatch):
     model, panel = bg.GSTAR(errors="correlated"), simulate_gstar()
     direct = model.fit(panel, **QUIET)
     monkeypatch.setattr("bayes_gstar.inference.sampler._KNOWN_NUTPIE", "another version")
-    assert model.fit(panel, **QUIET).idata.posterior.equals(direct.idata.posterior)
+    by_graph = model.fit(panel, **QUIET).idata
+    assert by_graph.posterior.equals(direct.idata.posterior)
+    for name in ("diverging", "energy", "logp", "n_steps", "step_size"):
+        assert by_graph.sample_stats[name].equals(direct.idata.sample_stats[name])
 
     by_pymc = model.fit(panel, nuts_sampler="pymc", cores=1, **QUIET).summary()
     assert ((by_pymc["estimate"] - direct.summary()["estimate"]).abs() < 0.12 * by_pymc["sd"]).all()
+
+
+def test_the_nutpie_that_is_known_gets_the_kernel_itself():
+    """The other route gives the same draws, so nothing else would notice its cost."""
+    assert bool(_native()) == version("nutpie").startswith("0.16.")
 
 
 def test_too_few_draws_are_warned_of():

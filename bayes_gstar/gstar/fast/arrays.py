@@ -70,6 +70,17 @@ def fast_data(problem: Problem, design: Design, priors: Priors) -> FastData:
     return FastData({name: np.ascontiguousarray(x) for name, x in arrays.items()}, n_gaps)
 
 
+def complete_equations(problem: Problem, design: Design, priors: Priors) -> FastData:
+    """The likelihood of the equations that no gap spoils.
+
+    Under independent errors the sampler would bend unknown values to explain the shocks that their neighbours
+    share one step later, which biases the coefficients and can split the chains.
+    """
+    arrays, _ = fast_data(problem._replace(z=np.nan_to_num(problem.z)), design, priors)
+    explicit = {"x": design.x, "base": design.residuals(arrays["coefficients"][0]), "seen": design.used.astype(float)}
+    return FastData(arrays | explicit, 0)
+
+
 def _prior_arrays(model: Options, priors: Priors) -> Arrays:
     arrays = {"coefficient_priors": np.concatenate([density.rows for density in priors.coefficients])}
     if priors.errors.univariate:

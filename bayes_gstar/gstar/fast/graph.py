@@ -1,17 +1,14 @@
 """The PyMC graph around the compiled posterior, and the names of what it keeps."""
 
 from collections.abc import Mapping
-from functools import partial
-from importlib import import_module
 from math import prod
-from typing import Any
 
 import numpy as np
 
 from bayes_gstar.gstar.fast.layout import pack
 from bayes_gstar.gstar.options import Options
 from bayes_gstar.gstar.priors import Priors
-from bayes_gstar.inference.sampler import FastGraph, Kernel
+from bayes_gstar.inference.sampler import TUNE, FastGraph
 
 type Shapes = dict[str, tuple[int, ...]]
 
@@ -49,10 +46,10 @@ def fast_graph(
     }
     ends, n_kept = np.cumsum(list(coordinates.values())), sum(map(prod, shapes.values()))
     floats, integers = pack({**arrays, "sizes": np.r_[ends, p, q, factors]})
-    data, accept = {"floats": floats, "integers": integers}, 0.8 if model._gaussian else 0.85
-    graph = FastGraph(
-        ("gstar", n_kept), int(ends[-1]), data, partial(_write, n_kept), accept, kernel=Kernel(_address, n_kept)
-    )
+    accept = 0.8 if model._gaussian else 0.85
+    # Whitening leaves little to tune, except for the scales of gaps, tails and volatility.
+    tune = 200 if model._gaussian and not gaps else TUNE
+    graph = FastGraph("bayes_gstar.gstar.fast.kernel", int(ends[-1]), n_kept, floats, integers, accept, tune)
     return graph, {name: shape for name, shape in shapes.items() if prod(shape)}
 
 
@@ -60,15 +57,3 @@ def named(kept: np.ndarray, shapes: Shapes) -> dict[str, np.ndarray]:
     """Split draws of ``kept``, as (draw, number)."""
     parts = np.split(kept, np.cumsum([prod(shape) for shape in shapes.values()])[:-1], axis=1)
     return {name: part.reshape(-1, *shape) for (name, shape), part in zip(shapes.items(), parts, strict=True)}
-
-
-def _address() -> int:
-    return import_module("bayes_gstar.gstar.fast.bridge").kernel.address
-
-
-def _write(n_kept: int, u: Any, data: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
-    # Loading these is slow, and classical fits need neither.
-    ops, bridge = import_module("bayes_gstar.inference.ops"), import_module("bayes_gstar.gstar.fast.bridge")
-    packed = [data["floats"], data["integers"]]
-    kept = ops.vector_of(bridge.kept, n_kept, [u, *packed, np.array([n_kept])])
-    return ops.log_density(bridge.log_density, [u], packed), {"kept": kept}

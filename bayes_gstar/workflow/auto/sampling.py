@@ -6,21 +6,17 @@ movement they all share, and can forecast worse where that movement is strong.
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from bayes_gstar.data.panel import Panel
 from bayes_gstar.gstar.bayesian import estimate, inverse_wishart
 from bayes_gstar.gstar.covariance import estimate_covariance, split_covariance
-from bayes_gstar.gstar.design import Design, Problem, pose
-from bayes_gstar.gstar.fast.arrays import FastData, fast_data
+from bayes_gstar.gstar.design import pose
 from bayes_gstar.gstar.fit import GSTARFit, learned_group
 from bayes_gstar.gstar.model import GSTAR
 from bayes_gstar.gstar.parameters import to_dataset
-from bayes_gstar.gstar.priors import Priors
 from bayes_gstar.inference.sampler import Sampling, as_rng, one_blas_thread
-from bayes_gstar.inference.verdict import converged
 
 MOST_LOCATIONS = 150  # 4,000 draws of their correlations take 0.36 GB
 _CHUNK = 100
@@ -37,22 +33,11 @@ def sample_in_stages(model: GSTAR, panel: Panel, options: Sampling) -> GSTARFit:
     rng, problem = as_rng(options.random_seed), pose(replace(model, errors="independent"), panel)
     gaps = np.isnan(panel.values).mean(axis=0)
     many = bool(gaps.mean() > _FEW_GAPS or gaps.max() > _FEW_GAPS_AT_ONE)
-    draw = partial(estimate, problem, make_arrays=_complete_equations if many else fast_data)
-    groups = converged(draw, replace(options, random_seed=rng)) | {"learned": learned_group(problem)}
+    groups = estimate(problem, replace(options, random_seed=rng), "drop" if many else "sample")
+    groups["learned"] = learned_group(problem)
     fit = GSTARFit(problem.structure.model, panel, "nuts", groups, {"notes": [_ON_GAPS] * many})
     with one_blas_thread():
         return _with_correlation(fit, rng) if model.errors == "correlated" else fit
-
-
-def _complete_equations(problem: Problem, design: Design, priors: Priors) -> FastData:
-    """The likelihood of the equations that no gap spoils.
-
-    Under independent errors the sampler would bend unknown values to explain the shocks that their neighbours
-    share one step later, which biases the coefficients and can split the chains.
-    """
-    arrays, _ = fast_data(problem._replace(z=np.nan_to_num(problem.z)), design, priors)
-    explicit = {"x": design.x, "base": design.residuals(arrays["coefficients"][0]), "seen": design.used.astype(float)}
-    return FastData(arrays | explicit, 0)
 
 
 def _with_correlation(fit: GSTARFit, rng: np.random.Generator) -> GSTARFit:
