@@ -130,7 +130,7 @@ def demo(out: Out = Path("demo")) -> None:
     with reporting() as messages:
         check_folder(out, [*_RESULTS, _CHART])
         panel = bg.datasets.colorado_rain().sel(location=_DEMO_STATIONS)
-        panel = bg.Panel.from_frame(panel.to_frame(), value="rain (mm)", locations=panel.locations).with_notes(
+        panel = bg.Panel.from_frame(panel.to_frame(), value="rain (mm)", locations=panel.locations)._with_notes(
             *panel.notes
         )
         typer.echo(repr(panel))

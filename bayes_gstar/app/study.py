@@ -29,7 +29,7 @@ class Study:
 
 def usual_horizon(panel: bg.Panel) -> int:
     """A year of months, a week of days, a day of hours; and no more than a quarter of the data."""
-    cycle = next(iter(panel.calendar.seasons), 5)
+    cycle = next(iter(panel._calendar.seasons), 5)
     return max(1, min(round(cycle) if cycle <= 24 else 12, len(panel.times) // 4))
 
 

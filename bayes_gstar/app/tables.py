@@ -34,7 +34,7 @@ def rounder(scale: ArrayLike, digits: int = 3) -> Callable[[float], str]:
 
 def time_names(times: pd.Index, panel: Panel) -> list[str]:
     """Times no finer than the panel's calendar: 1998, Jan 1998, 1998-01-31 or 1998-01-31 06:00."""
-    calendar = panel.calendar
+    calendar = panel._calendar
     if calendar.unit == "month":
         return list(times.strftime("%Y" if calendar.step % 12 == 0 else "%b %Y"))
     if calendar.unit == "instant":

@@ -16,7 +16,7 @@ def irish_wind() -> Panel:
     R's ``gstat``.
     """
     panel = Panel.from_frame(_read("irish_wind"), time="date", value="wind", locations=_read("irish_wind_locations"))
-    return panel.with_notes(
+    return panel._with_notes(
         "Daily mean wind speed in knots. Irish Meteorological Service, published with Haslett and Raftery "
         "(1989); as distributed in R's gstat."
     )
@@ -37,7 +37,7 @@ def colorado_rain() -> Panel:
         covariates=["tmax"],
         locations=_read("colorado_rain_locations"),
     )
-    return panel.with_notes(
+    return panel._with_notes(
         "Monthly rain in mm, tmax in °C, elevation in m. US monthly station record compiled at NCAR; a subset "
         "of COmonthlyMet in R's fields."
     )
@@ -51,7 +51,7 @@ def us_income() -> Panel:
     frame = _read("us_income")
     frame.index = pd.to_datetime(frame.pop("year").astype(str), format="%Y")
     panel = Panel.from_frame(frame, value="income", locations=_read("us_income_locations"))
-    return panel.with_notes(
+    return panel._with_notes(
         "Yearly income per head in dollars. US Bureau of Economic Analysis; as distributed in libpysal."
     )
 

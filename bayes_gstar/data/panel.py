@@ -40,7 +40,7 @@ class Panel:
     """
 
     values: np.ndarray
-    calendar: Calendar
+    _calendar: Calendar
     _locations: pd.DataFrame
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
     name: str = "value"
@@ -140,7 +140,7 @@ class Panel:
     @cached_property
     def times(self) -> pd.Index:
         """The times, in order."""
-        return self.calendar.index(0, len(self.values))
+        return self._calendar.index(0, len(self.values))
 
     @property
     def labels(self) -> pd.Index:
@@ -217,15 +217,11 @@ class Panel:
             raise DataError(f"The new values must be finite or NaN, in the shape {self.values.shape}.")
         return replace(self, values=values)
 
-    def with_notes(self, *notes: str) -> "Panel":
-        """The same panel with more lines in ``notes``."""
-        return replace(self, notes=(*self.notes, *notes))
-
     def extended(self, newer: "Panel") -> "Panel":
         """This panel continued by newer data. Where both have a value, the newer one counts."""
         match_labels(newer.labels, self.labels, "the earlier data")
         columns = match_labels(self.labels, newer.labels, "the newer data")
-        rows, length = self.calendar.positions(newer.times), len(self.values)
+        rows, length = self._calendar.positions(newer.times), len(self.values)
         if len(rows) > 1 and rows[1] - rows[0] > 1:
             raise DataError(
                 f"The newer data have one value for every {rows[1] - rows[0]} times of the earlier data. Give both the "
@@ -257,11 +253,14 @@ class Panel:
             name: pd.DataFrame(x).interpolate(limit_direction="both").to_numpy() for name, x in self.covariates.items()
         }
         count = sum(int(np.isnan(self.covariates[name]).sum() - np.isnan(x).sum()) for name, x in filled.items())
-        return replace(self, covariates=filled).with_notes(f"{count} gaps in covariates were interpolated.")
+        return replace(self, covariates=filled)._with_notes(f"{count} gaps in covariates were interpolated.")
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the series: as lines for a few locations, as a heat map for many."""
         return plot_series(self.to_frame(), self.name, ax)
+
+    def _with_notes(self, *notes: str) -> "Panel":
+        return replace(self, notes=(*self.notes, *notes))
 
     def _rows(self, start: int, stop: int, every: int = 1) -> "Panel":
         rows = slice(start, stop, every)
@@ -269,7 +268,7 @@ class Panel:
         return replace(
             self,
             values=self.values[rows],
-            calendar=self.calendar.shifted(start, every),
+            _calendar=self._calendar.shifted(start, every),
             covariates=covariates,
         )
 

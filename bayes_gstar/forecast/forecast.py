@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, replace
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -58,8 +59,8 @@ class Forecast:
     exact_mean: pd.DataFrame | None = None
     locations: pd.DataFrame | None = None
     stations: pd.DataFrame | None = None
-    _totals: tuple[Totals, ...] = field(default=())
-    _ignored_correlation: float = 0.0  # between the locations' errors, on average
+    _totals: tuple[Totals, ...] = field(default=(), init=False)
+    _ignored_correlation: float = field(default=0.0, init=False)  # between the locations' errors, on average
 
     def __post_init__(self) -> None:
         draws = self.draws
@@ -167,7 +168,7 @@ class Forecast:
         totals = self._totals
         if totals and totals[-1].axis == 1:
             totals = (*totals[:-1], Totals(1, {label: totals[-1].members[label] for label in labels}))
-        return replace(self, draws=draws, locations=places, history=history, _totals=totals)
+        return self._changed(draws=draws, locations=places, history=history, _totals=totals)
 
     def total(self, locations: Any = None) -> Forecast:
         """Add up locations path by path, so that the total's interval allows for their correlation.
@@ -343,6 +344,13 @@ class Forecast:
         part = "" if corner.shape == self.draws.shape else " of the first few; <code>.to_frame()</code> has all"
         return f"<p><b>{escape(repr(self)[1:-1])}</b><br>Median (95% interval){part}.</p>{table}"
 
+    def _changed(self, **changes: Any) -> Forecast:
+        """``replace``, also for the fields that the constructor does not take."""
+        private = {name: changes.pop(name, getattr(self, name)) for name in ("_totals", "_ignored_correlation")}
+        changed = replace(self, **changes) if changes else copy(self)
+        vars(changed).update(private)
+        return changed
+
     def _frame(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values, index=self.times, columns=self.labels)
 
@@ -356,7 +364,7 @@ class Forecast:
 
     def _summed(self, draws: xr.DataArray, totals: Totals, **changes: Any) -> Forecast:
         exact = None if self.exact_mean is None else totals.of(self.exact_mean)
-        return replace(self, draws=draws, exact_mean=exact, _totals=(*self._totals, totals), **changes)
+        return self._changed(draws=draws, exact_mean=exact, _totals=(*self._totals, totals), **changes)
 
     def _observed(self, observed: Any) -> np.ndarray:
         """The observations at this forecast's cells, NaN where there are none."""

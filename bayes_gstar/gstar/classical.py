@@ -36,11 +36,12 @@ def estimate(problem: Problem, method: str, iterate: bool) -> tuple[dict[str, xr
 
     groups = {}
     if method == "ml":
-        estimates, errors, loglik = maximum_likelihood(design, solution, n_shared, shrinkage)
+        estimates, errors, loglik, converged = maximum_likelihood(design, solution, n_shared, shrinkage)
     else:
         if method == "gls":
             solution = gls(design, solution, n_shared, shrinkage or 0.0, iterate)
         estimates, errors, loglik = _from_solution(design, solution, shrinkage, unbiased=method == "ols")
+        converged = solution.converged
         freedom = np.tile(solution.freedom, (1, len(structure.terms), 1))
         freedom[:, len(structure.terms) - n_shared :] = solution.freedom.sum()
         groups["degrees_of_freedom"] = labelled(Parameters(freedom, solution.freedom[None]))
@@ -52,6 +53,7 @@ def estimate(problem: Problem, method: str, iterate: bool) -> tuple[dict[str, xr
         "loglik": loglik,
         "n_parameters": count_coefficients(design, n_shared) + others + correlated * locations * (locations - 1) // 2,
         "n_observations": int(design.counts.sum()),
+        "converged": converged,
         "options": {"iterate": iterate},
         "notes": notes,
     }

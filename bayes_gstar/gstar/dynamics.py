@@ -1,22 +1,14 @@
 """Stationarity and impulse responses."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
-from bayes_gstar.data.places import match_labels
-from bayes_gstar.errors import DataError, ModelError, ModelWarning, check_probability, some, warn
+from bayes_gstar.errors import ModelError, ModelWarning, check_probability, warn
 from bayes_gstar.gstar.structure import Structure
+from bayes_gstar.inference.responses import ImpulseResponse
 from bayes_gstar.inference.stationarity import Stationarity
-from bayes_gstar.plots.dynamics import plot_responses
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MAX_EIGEN_SIZE = 1500
 _EXPLOSIVE_SHARE = 0.05
@@ -99,38 +91,21 @@ def in_levels(matrices: np.ndarray, polynomial: np.ndarray) -> np.ndarray:
     return -product[:, 1:]
 
 
-def chosen_locations(selection: Any, labels: pd.Index) -> np.ndarray:
-    """Positions of one label, which may be a station's number, or of several."""
-    positions = match_labels(selection if pd.api.types.is_list_like(selection) else [selection], labels, "the panel")
-    if not len(positions):
-        raise DataError(f"No location was named. Choose from {some(labels)}.")
-    return positions
+def responses(structure: Structure, horizon: int, shocks: np.ndarray, levels: bool, draw: np.ndarray) -> np.ndarray:
+    """Of one draw of the coefficients, as (step, location, shock)."""
+    matrices = structure.lag_matrices(draw[None])
+    return moving_average(in_levels(matrices, structure.polynomial) if levels else matrices, horizon, shocks)[0]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ImpulseResponse:
+class GSTARResponse(ImpulseResponse):
     """How an error of one unit at one location spreads: the weights Ψ of the GSTMA form.
 
     Arrays have dims ``step``, ``location`` (which responds) and ``shock`` (where the error occurs).
     """
 
     _structure: Structure
-    _coefficients: np.ndarray
-    _draws_of: Callable[[int], np.ndarray]
-    _horizon: int
-    _shocks: np.ndarray
     _levels: bool
-
-    @cached_property
-    def estimate(self) -> xr.DataArray:
-        """The responses at the estimates; for a Bayesian fit, at the posterior mean."""
-        return self._labelled(self._responses(self._coefficients)[0])
-
-    def interval(self, ci_prob: float = 0.95) -> tuple[xr.DataArray, xr.DataArray]:
-        """Pointwise bands: from posterior draws, or for a classical fit from 200 bootstrap refits."""
-        check_probability("ci_prob", ci_prob)
-        lower, upper = np.quantile(self._draws, [(1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
-        return self._labelled(lower), self._labelled(upper)
 
     def gstma_order(self, tolerance: float = 0.01) -> int:
         """The first step from which the largest absolute row sum of Ψ stays below ``tolerance``."""
@@ -140,7 +115,7 @@ class ImpulseResponse:
                 "In levels a shock to a differenced series never dies out, so there is no finite GSTMA order. "
                 "Use levels=False for that of the differences."
             )
-        matrices = self._structure.lag_matrices(self._coefficients[None])[0]
+        matrices = self._structure.lag_matrices(self._point[None])[0]
         recent, order = [np.eye(len(self._structure.labels))], 1
         for step in range(1, 20_000):
             newest = sum((a @ psi for a, psi in zip(matrices, recent, strict=False)), 0 * recent[0])
@@ -152,42 +127,3 @@ class ImpulseResponse:
             if sizes[0] > 1e12:
                 break
         raise ModelError("The responses do not die out, so there is no finite GSTMA order. Difference the series.")
-
-    def plot(self, shock: str | None = None, locations: Sequence[str] | None = None, ci_prob: float = 0.95) -> "Figure":
-        """Responses to one shock (by default the first), at the 9 locations it moves most unless some are named."""
-        labels, estimate = self._structure.labels, self.estimate.values
-        column = 0 if shock is None else match_labels([shock], labels[self._shocks], "the shocks")[0]
-        rows = np.argsort(-np.abs(estimate[:, :, column]).sum(axis=0))[:9]
-        rows = rows if locations is None else chosen_locations(locations, labels)
-        frames = [
-            pd.DataFrame(x.values[:, rows, column], columns=labels[rows])
-            for x in (self.estimate, *self.interval(ci_prob))
-        ]
-        return plot_responses(frames[0], frames[1], frames[2], labels[self._shocks[column]], ci_prob)
-
-    def _responses(self, coefficients: np.ndarray) -> np.ndarray:
-        matrices = self._structure.lag_matrices(coefficients[None])
-        matrices = in_levels(matrices, self._structure.polynomial) if self._levels else matrices
-        return moving_average(matrices, self._horizon, self._shocks)
-
-    @cached_property
-    def _draws(self) -> np.ndarray:
-        most = min(1000, int(5e7 / self.estimate.size))
-        if most < 100:
-            raise ModelError(
-                "Bands for all shocks would not fit in memory. Choose some with impulse_response(shock=...)."
-            )
-        return np.concatenate([self._responses(draw) for draw in self._draws_of(most)])
-
-    def _labelled(self, values: np.ndarray) -> xr.DataArray:
-        labels = self._structure.labels.to_numpy(object)
-        coords = {"step": np.arange(self._horizon + 1), "location": labels, "shock": labels[self._shocks]}
-        return xr.DataArray(values, coords, list(coords), name="response")
-
-    def __repr__(self) -> str:
-        locations = len(self._structure.labels)
-        return f"ImpulseResponse({self._horizon} steps, {locations} locations, {len(self._shocks)} shocks)"
-
-    def _repr_html_(self) -> str:
-        table = self.estimate.isel(shock=0).to_pandas().to_html(max_rows=8, max_cols=8, float_format="{:.3g}".format)
-        return f"<p><b>{self!r}</b><br>Responses to the first shock:</p>{table}"

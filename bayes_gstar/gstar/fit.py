@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -18,13 +18,14 @@ from bayes_gstar.forecast.forecast import Forecast
 from bayes_gstar.forecast.matching import time_positions
 from bayes_gstar.gstar import dynamics
 from bayes_gstar.gstar.design import Problem, make_design
-from bayes_gstar.gstar.equations import Equations
+from bayes_gstar.gstar.equations import GSTAREquations
 from bayes_gstar.gstar.new_places import NewPlaces
 from bayes_gstar.gstar.priors import log_prior, make_priors
 from bayes_gstar.gstar.process import Process
 from bayes_gstar.gstar.structure import Structure
 from bayes_gstar.inference.diagnosis import Diagnosis, diagnose
 from bayes_gstar.inference.fit import Fit
+from bayes_gstar.inference.responses import chosen
 from bayes_gstar.inference.sampler import Seed, as_rng
 from bayes_gstar.inference.stationarity import Stationarity
 
@@ -103,7 +104,7 @@ class GSTARFit(Fit):
         draws = process.path_draws(_path_limit(horizon * width), process.origin)
         exogenous = self._structure.exogenous(panel, length, length + horizon, covariates)
         dynamics.warn_if_explosive(self._structure, self._coefficient_draws(100))
-        times = panel.calendar.index(length, length + horizon)
+        times = panel._calendar.index(length, length + horizon)
         if places:
             return self._as_forecast(places.future(draws, exogenous, covariates, rng), times, places.frame)
         z = process.in_chunks(
@@ -111,8 +112,8 @@ class GSTARFit(Fit):
         )
         exact = not self._bayesian and self.model.transform is None
         mean = pd.DataFrame(process.expected_future(exogenous), times, panel.labels) if exact else None
-        extra = {"exact_mean": mean, "history": panel.to_frame(), "_ignored_correlation": process.ignored_correlation}
-        return self._as_forecast(z, times, None, **extra)
+        forecast = self._as_forecast(z, times, None, exact_mean=mean, history=panel.to_frame())
+        return forecast._changed(_ignored_correlation=process.ignored_correlation)
 
     def impute(self, *, time: Any = None, random_seed: Seed = None) -> Forecast:
         """The panel with draws in its gaps, given the values before, after and beside each.
@@ -172,7 +173,7 @@ class GSTARFit(Fit):
 
     def impulse_response(
         self, horizon: int, *, shock: str | Sequence[str] | None = None, levels: bool = False, random_seed: Seed = None
-    ) -> dynamics.ImpulseResponse:
+    ) -> dynamics.GSTARResponse:
         """How a unit error spreads over ``horizon`` steps.
 
         Parameters
@@ -186,19 +187,23 @@ class GSTARFit(Fit):
         """
         check_count("horizon", horizon)
         labels = self.panel.labels
-        shocks = dynamics.chosen_locations(labels if shock is None else shock, labels)
+        shocks = chosen(labels if shock is None else shock, labels, "the panel")
 
         def bootstrapped(most: int) -> np.ndarray:
             table = self.bootstrap(min(most, 200), random_seed=random_seed, progressbar=False).replicates
             full = table.reindex(columns=pd.MultiIndex.from_product([labels, self._structure.names]), fill_value=0.0)
             return full.to_numpy().reshape(len(full), len(labels), -1).mT
 
-        draws_of, estimate = self._coefficient_draws if self._bayesian else bootstrapped, self._process.estimate
-        return dynamics.ImpulseResponse(self._structure, estimate.coefficients[0], draws_of, horizon, shocks, levels)
+        respond = partial(dynamics.responses, self._structure, horizon, shocks, levels)
+        draws_of, point = (
+            self._coefficient_draws if self._bayesian else bootstrapped,
+            self._process.estimate.coefficients[0],
+        )
+        return dynamics.GSTARResponse(respond, point, draws_of, labels, labels[shocks], self._structure, levels)
 
-    def equations(self) -> Equations:
+    def equations(self) -> GSTAREquations:
         """Each location's equation at the estimates, in differences and in levels, as text and LaTeX."""
-        return Equations(self._structure, self._process.estimate.coefficients[0])
+        return GSTAREquations(self._structure, self._process.estimate.coefficients[0])
 
     def diagnose(self, lags: int | None = None) -> Diagnosis:
         """Check the residuals (over ``lags`` lags), stationarity and the sampler, and say what to try."""

@@ -17,6 +17,7 @@ class Solution(NamedTuple):
     covariance: np.ndarray  # (location, term, term)
     residuals: np.ndarray  # (location, time), zero where unused
     freedom: np.ndarray  # (location,): times less coefficients
+    converged: bool = True
 
 
 def ols(design: Design, n_shared: int = 0, correlated: bool = False) -> Solution:
@@ -63,7 +64,8 @@ def gls(design: Design, start: Solution, n_shared: int, shrinkage: float, iterat
         step = linalg.cho_solve(linalg.cho_factor(normal), score)
         coefficients = coefficients + (expand @ step).reshape(terms, locations)
         residuals = design.residuals(coefficients)
-        if not iterate or step @ score < 1e-16 * len(step):  # the step's squared length in standard errors
+        settled = not iterate or bool(step @ score < 1e-16 * len(step))  # the step's squared length in standard errors
+        if settled:
             break
     else:
         warn(
@@ -71,7 +73,7 @@ def gls(design: Design, start: Solution, n_shared: int, shrinkage: float, iterat
             ConvergenceWarning,
         )
     joint = (expand @ _inverse(normal) @ expand.T).reshape(terms, locations, terms, locations)
-    return Solution(coefficients, np.einsum("jnkn->njk", joint), residuals, start.freedom)
+    return Solution(coefficients, np.einsum("jnkn->njk", joint), residuals, start.freedom, settled)
 
 
 def normal_matrix(design: Design, cross: np.ndarray, precision: np.ndarray) -> np.ndarray:

@@ -21,10 +21,11 @@ _STEP = 1e-4
 
 def maximum_likelihood(
     design: Design, start: Solution, n_shared: int, shrinkage: float | None
-) -> tuple[Parameters, Parameters, float]:
-    """Estimates, their standard errors, and the log-likelihood. ``shrinkage`` is None for independent errors.
+) -> tuple[Parameters, Parameters, float, bool]:
+    """Estimates, their standard errors, the log-likelihood, and whether that is the maximum.
 
-    Correlations are estimated from the standardised residuals, in turn with the other parameters.
+    ``shrinkage`` is None for independent errors. Correlations are estimated from the standardised residuals, in
+    turn with the other parameters.
     """
     surface = _Surface(design, start, n_shared)
     point = surface.first_point
@@ -33,11 +34,17 @@ def maximum_likelihood(
             f"method='ml' is limited to {MAX_PARAMETERS:,} parameters, and this model has {len(point):,}. Use "
             "method='nuts', pooling='complete', or fewer locations."
         )
-    point = _climb(surface, point)
+    point, at_top = _climb(surface, point)
     for _ in range(0 if shrinkage is None else _CORRELATION_ROUNDS):
         surface = replace(surface, correlation=surface.correlation_at(point, shrinkage or 0.0))
-        point = _climb(surface, point)
-    return surface.parameters(point), _standard_errors(surface, point), float(surface.by_time(point).sum())
+        point, at_top = _climb(surface, point)
+    if not at_top:
+        warn(
+            "Maximum likelihood did not reach the top, so the estimates may be wrong. Use fewer volatility terms, "
+            "shared=True, or method='nuts'.",
+            ConvergenceWarning,
+        )
+    return surface.parameters(point), _standard_errors(surface, point), float(surface.by_time(point).sum()), at_top
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +193,7 @@ class _Surface:
         return split_covariance(estimate_covariance(standard * used, used, shrinkage))[1]
 
 
-def _climb(surface: _Surface, point: np.ndarray) -> np.ndarray:
+def _climb(surface: _Surface, point: np.ndarray) -> tuple[np.ndarray, bool]:
     from scipy.optimize import Bounds, minimize
 
     lower, upper = surface.bounds
@@ -198,13 +205,8 @@ def _climb(surface: _Surface, point: np.ndarray) -> np.ndarray:
         point = result.x
         slope = np.abs(np.clip(point - result.jac, lower, upper) - point).max()
         if slope < 0.05:
-            return point
-    warn(
-        "Maximum likelihood did not reach the top, so the estimates may be wrong. Use fewer volatility terms, "
-        "shared=True, or method='nuts'.",
-        ConvergenceWarning,
-    )
-    return point
+            return point, True
+    return point, False
 
 
 def _standard_errors(surface: _Surface, point: np.ndarray) -> Parameters:

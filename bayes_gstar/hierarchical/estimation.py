@@ -37,7 +37,6 @@ def by_em(design: Design, options: dict[str, Any]) -> tuple[dict[str, xr.Dataset
         "options": options,
         "trace": maximum.trace.tolist(),
         "converged": bool(maximum.converged),
-        "notes": () if maximum.converged else ("EM has not converged.",),
     }
     return {**smoothed_groups(design, maximum.vector, errors), "learned": design.learned}, facts
 

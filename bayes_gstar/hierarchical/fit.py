@@ -1,9 +1,10 @@
 """A fitted hierarchical model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import prod
-from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,9 @@ from bayes_gstar.data.panel import Panel
 from bayes_gstar.data.places import coordinate_columns
 from bayes_gstar.data.regressors import FutureCovariates
 from bayes_gstar.data.transforms import Transform
-from bayes_gstar.errors import ModelError, ModelWarning, check_probability, warn
+from bayes_gstar.errors import ModelError, ModelWarning, check_count, check_probability, warn
 from bayes_gstar.forecast.forecast import Forecast
-from bayes_gstar.hierarchical import estimation
+from bayes_gstar.hierarchical import dynamics, estimation
 from bayes_gstar.hierarchical.design import Design
 from bayes_gstar.hierarchical.forecasting import Forecaster
 from bayes_gstar.hierarchical.likelihood import smooth
@@ -25,9 +26,9 @@ from bayes_gstar.hierarchical.priors import priors_of
 from bayes_gstar.inference.convergence import convergence_of
 from bayes_gstar.inference.diagnosis import Diagnosis, diagnose
 from bayes_gstar.inference.fit import Fit
+from bayes_gstar.inference.responses import ImpulseResponse, chosen
 from bayes_gstar.inference.sampler import Seed, as_rng
 from bayes_gstar.inference.stationarity import Stationarity
-from bayes_gstar.inference.verdict import MAX_R_HAT, MIN_ESS
 from bayes_gstar.plots import latent as plots
 from bayes_gstar.spatial.kriging import empirical_variogram
 
@@ -130,28 +131,36 @@ class HierarchicalFit(Fit):
             raise ModelError("loglik_trace belongs to a fit by method='em'. For NUTS, see diagnose().")
         return pd.Series(self._facts["trace"], name="loglik").rename_axis("iteration")
 
-    @property
-    def converged(self) -> bool:
-        """Whether EM reached a maximum, or the sampler passed its checks."""
-        if worst := self._convergence:
-            enough = min(worst["ess_bulk"], worst["ess_tail"]) >= MIN_ESS
-            return enough and worst["r_hat"] <= MAX_R_HAT and not worst["divergences"]
-        return self._facts["converged"]
-
     # Checks and plots.
 
-    def impulse_response(self, horizon: int, **options: Any) -> NoReturn:
-        """Refused: in this model an error at one location does not spread."""
-        raise ModelError(
-            "HierarchicalST has no impulse responses between locations: only its states carry over in time. See "
-            "G in summary() and stationarity(), or fit a bg.GSTAR."
-        )
+    def impulse_response(
+        self, horizon: int, *, shock: int | Sequence[int] | None = None, random_seed: Seed = None
+    ) -> ImpulseResponse:
+        """How a unit shock to a state moves the locations over ``horizon`` steps. Their own errors do not spread.
 
-    def equations(self) -> NoReturn:
-        """Refused: locations have no equations of their own in this model."""
-        raise ModelError(
-            "HierarchicalST has no lag equation for each location. See summary() and states, or fit a bg.GSTAR."
-        )
+        Parameters
+        ----------
+        shock : int or list, optional
+            The state's number, from 0; by default each in turn.
+        random_seed : int, optional
+            For the bootstrap behind the bands of a fit by EM.
+        """
+        check_count("horizon", horizon)
+        names = self._state_labels
+        shocks = chosen(names if shock is None else shock, names, "the states")
+
+        def draws_of(most: int) -> np.ndarray:
+            if self._bayesian:
+                return self._vectors[:: -(-self._n_draws // most)]
+            return self.bootstrap(min(most, 200), random_seed=random_seed, progressbar=False).replicates.to_numpy()
+
+        respond = partial(dynamics.responses, self._design, horizon, shocks)
+        return ImpulseResponse(respond, self._point, draws_of, self.panel.labels, names[shocks])
+
+    def equations(self) -> dynamics.HierarchicalEquations:
+        """Each location's equation and each state's at the estimates, as text and LaTeX."""
+        transition = self._design.layout.transition(self._point)
+        return dynamics.HierarchicalEquations(self._design, self.coefficients, transition)
 
     def diagnose(self, lags: int | None = None) -> Diagnosis:
         """Test the standardised one-step residuals, the states' stability and the sampler."""

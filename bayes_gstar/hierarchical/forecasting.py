@@ -129,7 +129,7 @@ class Forecaster:
         self, values: np.ndarray, exact: np.ndarray | None, positions: np.ndarray, places: pd.DataFrame | None
     ) -> Forecast:
         panel = self.design.panel
-        locations, times = panel.locations if places is None else places, panel.calendar.at(positions)
+        locations, times = panel.locations if places is None else places, panel._calendar.at(positions)
         return Forecast(
             xr.DataArray(values, {"time": times, "location": list(locations.index)}, ("sample", "time", "location")),
             name=panel.name,

@@ -211,7 +211,7 @@ class _ResidualChecks:
 
         steps, seen = np.arange(len(self.scores)), np.isfinite(self.scores)
         found = []
-        for period in (period for period in self.panel.calendar.seasons if 2 * period <= len(steps)):
+        for period in (period for period in self.panel._calendar.seasons if 2 * period <= len(steps)):
             waves = np.array([*fourier_terms([Fourier(period, int(min(period // 2, 6)))], steps).values()])
             squares = (waves @ np.nan_to_num(self.scores)) ** 2 / np.maximum(waves**2 @ seen, 1)
             if simes(chdtrc(len(waves), squares.sum(axis=0))) <= _FAILS:

@@ -1,11 +1,9 @@
-"""What every fit shares: its state, its summary, its file, and the checks built on a few hooks."""
+"""The calls that every fit answers."""
 
 import html
 import os
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
+from abc import abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,21 +13,23 @@ import xarray as xr
 from bayes_gstar.data.calendar import show_time
 from bayes_gstar.data.panel import Panel, check_panel
 from bayes_gstar.data.regressors import FutureCovariates, term_name
-from bayes_gstar.data.transforms import Transform
 from bayes_gstar.errors import ModelError, check_choice, check_count, check_probability
 from bayes_gstar.forecast.forecast import Forecast
 from bayes_gstar.inference.bootstrap import Bootstrap, run_bootstrap
-from bayes_gstar.inference.predictive import PredictiveCheck, by_observation, draws_within, series_statistics
+from bayes_gstar.inference.diagnosis import Diagnosis
+from bayes_gstar.inference.draws import Draws
+from bayes_gstar.inference.equations import Equations
+from bayes_gstar.inference.predictive import PredictiveCheck, by_observation, series_statistics
+from bayes_gstar.inference.responses import ImpulseResponse
 from bayes_gstar.inference.sampler import Seed, as_rng
+from bayes_gstar.inference.stationarity import Stationarity
 from bayes_gstar.inference.storage import State, write_state
 from bayes_gstar.inference.summary import classical_table, posterior_table
-from bayes_gstar.inference.verdict import worst_of
-
-_CHUNK_CELLS = 2_000_000
+from bayes_gstar.inference.verdict import faults
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(ABC):
+class Fit(Draws):
     """A model fitted to a panel. Classical and Bayesian fits answer to the same calls.
 
     Attributes
@@ -42,19 +42,9 @@ class Fit(ABC):
         "nuts", "ols", "gls", "ml" or "em".
     """
 
-    model: Any
-    panel: Panel
-    method: str
-    # The whole state, which is what a saved file holds. Groups: "posterior" (a classical fit has one chain of one
-    # draw); "sample_stats" and "convergence", or "standard_errors" and optionally "degrees_of_freedom"; and
-    # "learned" (a Box-Cox "power", weights, loadings). Facts of a classical fit: "loglik", "n_parameters",
-    # "n_observations", and the "options" that repeat it. Any fit may have "notes" and "updated".
-    _groups: Mapping[str, xr.Dataset]
-    _facts: Mapping[str, Any]
-
     _POSITIVE: ClassVar[tuple[str, ...]] = ()  # variables whose classical interval is made on the log scale
 
-    # What each family provides. ``draws`` numbers the draws of all chains in turn; z is the transformed data.
+    # What each family answers in its own way.
 
     @abstractmethod
     def forecast(
@@ -62,43 +52,61 @@ class Fit(ABC):
         horizon: int,
         *,
         covariates: FutureCovariates = None,
-        at: pd.DataFrame | None = None,
+        at: pd.DataFrame | Panel | None = None,
         random_seed: Seed = None,
     ) -> Forecast:
         """Joint sample paths for the ``horizon`` times after the panel's end."""
 
+    @abstractmethod
+    def interpolate(
+        self,
+        at: pd.DataFrame | Panel,
+        *,
+        covariates: FutureCovariates = None,
+        time: Any = None,
+        random_seed: Seed = None,
+    ) -> Forecast:
+        """The observed period at places with no data."""
+
+    @abstractmethod
+    def impute(self, *, time: Any = None, random_seed: Seed = None) -> Forecast:
+        """The panel's own locations, with draws in the gaps and the observed values elsewhere."""
+
     @property
     @abstractmethod
-    def _rows(self) -> tuple[pd.Index, list[tuple[str, int]]]:
-        """The summary's index, and for each row its variable and its position in that variable, flattened."""
-
-    @abstractmethod
-    def _one_step(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """A draw of each z given the observed past, as (draw, time, location); NaN at times not modelled."""
-
-    @abstractmethod
-    def _replicate(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Whole new series of z, as (draw, time, location)."""
-
-    @abstractmethod
-    def _pointwise(self, draws: np.ndarray, by: str) -> np.ndarray:
-        """Log densities of observed z given the past; NaN where nothing is observed or modelled.
-
-        By "time", (draw, time): all locations jointly. By "cell", (draw, time, location): each given the others.
-        """
-
-    @abstractmethod
-    def _log_prior(self, draws: np.ndarray) -> np.ndarray:
-        """The summed log density of the priors that users can replace."""
-
-    def _stationary_part(self, z: np.ndarray) -> np.ndarray:
-        """What predictive checks describe: z, differenced if the model differences."""
-        return z
+    def coefficients(self) -> pd.DataFrame:
+        """Estimates or posterior means, location × term."""
 
     @property
-    def _neighbours(self) -> pd.DataFrame | None:
-        """Weights for the spatial checks."""
-        return None
+    @abstractmethod
+    def weights(self) -> list[pd.DataFrame]:
+        """The weights of each spatial order."""
+
+    @property
+    @abstractmethod
+    def fitted(self) -> pd.DataFrame:
+        """One-step predictions on the original scale."""
+
+    @property
+    @abstractmethod
+    def residuals(self) -> pd.DataFrame:
+        """One-step errors on the transformed scale."""
+
+    @abstractmethod
+    def diagnose(self, lags: int | None = None) -> Diagnosis:
+        """Check the residuals, stationarity and the sampler, and say what to try."""
+
+    @abstractmethod
+    def stationarity(self) -> Stationarity:
+        """The spectral radius, and the probability that it is below 1."""
+
+    @abstractmethod
+    def impulse_response(self, horizon: int, *, shock: Any = None, random_seed: Seed = None) -> ImpulseResponse:
+        """How a unit shock spreads over ``horizon`` steps."""
+
+    @abstractmethod
+    def equations(self) -> Equations:
+        """The equations at the estimates, as text and LaTeX."""
 
     # Estimates.
 
@@ -116,6 +124,13 @@ class Fit(ABC):
         positive = np.array([variable in self._POSITIVE for variable, _ in places])
         estimate, sd = self._table("posterior")[0], self._table("standard_errors")[0]
         return classical_table(estimate, sd, freedom, positive, index, ci_prob)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the sampler passed its checks, or a classical method reached its optimum."""
+        if self._bayesian:
+            return not faults(self._groups["convergence"], self._groups["sample_stats"])
+        return self._facts.get("converged", True)
 
     @property
     def loglik(self) -> float:
@@ -208,7 +223,7 @@ class Fit(ABC):
         panel = self.panel
         cells = np.isfinite(self._pointwise(np.zeros(1, int), "cell")[0])
         if start is not None:
-            cells[: max(panel.calendar.positions([start])[0], 0)] = False
+            cells[: max(panel._calendar.positions([start])[0], 0)] = False
         if not cells.any():
             raise ModelError(f"start={start!r} leaves nothing to score: the data end at {show_time(panel.times[-1])}.")
         jacobian = np.where(cells, self._transform.log_jacobian(panel.values), 0)
@@ -283,50 +298,7 @@ class Fit(ABC):
         """Write the fit to one NetCDF file, which :func:`load` opens. A failed save leaves an older file whole."""
         write_state(State(type(self).__name__, self.model, self.panel, self.method, self._groups, self._facts), path)
 
-    # Shared machinery.
-
-    @property
-    def _bayesian(self) -> bool:
-        return self.method == "nuts"
-
-    @property
-    def _shape(self) -> tuple[int, int]:
-        sizes = self._groups["posterior"].sizes
-        return sizes["chain"], sizes["draw"]
-
-    @property
-    def _n_draws(self) -> int:
-        return self._shape[0] * self._shape[1]
-
-    @property
-    def _convergence(self) -> dict[str, float] | None:
-        return worst_of(self._groups["convergence"], self._groups["sample_stats"]) if self._bayesian else None
-
-    @cached_property
-    def _transform(self) -> Transform:
-        learned = self._groups.get("learned", xr.Dataset())
-        return Transform("boxcox", learned["power"].values) if "power" in learned else Transform(self.model.transform)
-
-    def _values(self, variable: str) -> np.ndarray:
-        """One variable's draws, with the chains joined along the first axis."""
-        values = self._groups["posterior"].variables[variable].values
-        return values.reshape(self._n_draws, *values.shape[2:])
-
-    def _table(self, group: str) -> np.ndarray:
-        """A group's values with a column per summary row."""
-        places, variables = self._rows[1], self._groups[group].variables
-        height = {"posterior": self._n_draws, "convergence": 3}.get(group, 1)
-        flat: dict[Hashable, np.ndarray] = {name: variables[name].values.reshape(height, -1) for name in dict(places)}
-        return np.array([flat[name][:, position] for name, position in places]).T
-
-    def _thinned(self, max_megabytes: float, numbers_per_draw: int) -> tuple[np.ndarray, np.ndarray]:
-        chains, length = self._shape
-        kept = draws_within(max_megabytes, numbers_per_draw, chains, length if self._bayesian else 1000)
-        return kept, (np.arange(chains)[:, None] * length + kept % length).ravel()
-
-    def _in_chunks(self, function: Callable[[np.ndarray], np.ndarray], draws: np.ndarray) -> np.ndarray:
-        size = max(_CHUNK_CELLS // self.panel.values.size, 1)
-        return np.concatenate([function(draws[i : i + size]) for i in range(0, len(draws), size)])
+    # Internals.
 
     def _tree(self, kept: np.ndarray, cells: np.ndarray | None, **groups: xr.Dataset) -> xr.DataTree:
         if self._bayesian:
@@ -359,6 +331,7 @@ class Fit(ABC):
             f"{self.model!r} fitted by {self.method.upper()}",
             repr(self.panel),
             figures,
+            *["It has not converged, so the estimates may be wrong."] * (not self.converged),
             *self._facts.get("notes", ()),
         ]
 

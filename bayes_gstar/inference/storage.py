@@ -40,13 +40,13 @@ def write_state(state: State, path: str | os.PathLike[str]) -> None:
         "method": state.method,
         "facts": state.facts,
         "groups": list(state.groups),
-        "calendar": panel.calendar,
+        "calendar": panel._calendar,
         "locations": panel.locations,
         "variables": [panel.name, *panel.covariates],
         "notes": panel.notes,
     }
     text = json.dumps(encode(header))
-    groups = {name: _with_time_numbers(group, panel.calendar) for name, group in state.groups.items()}
+    groups = {name: _with_time_numbers(group, panel._calendar) for name, group in state.groups.items()}
     groups["panel"] = xr.Dataset(
         {"values": (("variable", "time", "location"), [panel.values, *panel.covariates.values()])}
     )

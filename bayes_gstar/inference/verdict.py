@@ -1,6 +1,6 @@
 """Whether the sampler converged; sampling again when it did not, and warning when that fails too."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -37,7 +37,12 @@ def converged(draw: Callable[[Sampling], tuple[xr.Dataset, xr.Dataset]], asked: 
         if options is before:
             break
         say("The chains have not settled. Sampling again, more carefully.", asked.progressbar)
-    warn_unless_converged(worst, convergence)
+    if found := faults(convergence, stats):
+        warn(
+            f"The sampler has not converged, so estimates and intervals may be wrong: {'; '.join(found)}. "
+            "If that does not help, simplify the model.",
+            ConvergenceWarning,
+        )
     return {"posterior": posterior, "sample_stats": stats, "convergence": convergence}
 
 
@@ -52,24 +57,21 @@ def worst_of(convergence: xr.Dataset, sample_stats: xr.Dataset) -> dict[str, flo
     }
 
 
-def warn_unless_converged(worst: Mapping[str, float], convergence: xr.Dataset) -> None:
+def faults(convergence: xr.Dataset, sample_stats: xr.Dataset) -> list[str]:
+    """The checks that failed, each with its remedy."""
+
     def culprit(row: int, sign: int) -> str:
         return repr(
             max(convergence, key=lambda name: np.nan_to_num(sign * convergence[name].values[row], nan=np.inf).max())
         )
 
-    faults = []
+    worst, found = worst_of(convergence, sample_stats), []
     if worst["divergences"]:
-        faults.append(f"{worst['divergences']} draws diverged (try target_accept=0.99, or tighter priors)")
+        found.append(f"{worst['divergences']} draws diverged (try target_accept=0.99, or tighter priors)")
     if not worst["r_hat"] <= MAX_R_HAT:
-        faults.append(f"R-hat is {worst['r_hat']:.3f} for {culprit(2, 1)}, above {MAX_R_HAT} (try more draws and tune)")
+        found.append(f"R-hat is {worst['r_hat']:.3f} for {culprit(2, 1)}, above {MAX_R_HAT} (try more draws and tune)")
     for row, name in enumerate(("bulk", "tail")):
         if not worst[f"ess_{name}"] >= MIN_ESS:
             size = worst[f"ess_{name}"]
-            faults.append(f"the {name} ESS is {size:.0f} for {culprit(row, -1)}, below {MIN_ESS} (try more draws)")
-    if faults:
-        warn(
-            f"The sampler has not converged, so estimates and intervals may be wrong: {'; '.join(faults)}. "
-            "If that does not help, simplify the model.",
-            ConvergenceWarning,
-        )
+            found.append(f"the {name} ESS is {size:.0f} for {culprit(row, -1)}, below {MIN_ESS} (try more draws)")
+    return found

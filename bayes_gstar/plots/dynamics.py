@@ -28,7 +28,7 @@ def plot_eigenvalues(values: np.ndarray, radius: float, radii: np.ndarray, ax: "
 
 
 def plot_responses(
-    estimate: pd.DataFrame, lower: pd.DataFrame, upper: pd.DataFrame, shock: str, ci_prob: float
+    estimate: pd.DataFrame, lower: pd.DataFrame, upper: pd.DataFrame, source: str, ci_prob: float
 ) -> "Figure":
     count = estimate.shape[1]
     columns = 2 if count == 4 else min(count, 3)
@@ -41,7 +41,7 @@ def plot_responses(
         ax.locator_params(axis="x", integer=True)
     for ax in axes.flat[count:]:
         ax.remove()
-    figure.suptitle(f"Response to a unit shock at {plain(shock)}, with {ci_prob:.0%} bands")
+    figure.suptitle(f"Response to a unit shock {plain(source)}, with {ci_prob:.0%} bands")
     figure.supxlabel("steps after the shock", fontsize=10)
     figure.supylabel("response (transformed scale)", fontsize=10)
     return figure

@@ -96,7 +96,7 @@ def backtest(
 
 def _baselines(panel: Panel, season: int | None, shortest: int) -> dict[str, Entry]:
     if season is None:
-        season = next((round(period) for period in panel.calendar.seasons), None)
+        season = next((round(period) for period in panel._calendar.seasons), None)
     else:
         check_count("season", season, 2)
         if season + 2 > shortest:

@@ -156,7 +156,7 @@ def _scores(fits: Mapping[str, Fit], test: Panel, ci_prob: float, seed: int) -> 
     if not isinstance(test, Panel):
         raise DataError(f"`test` must be a Panel, as from panel.split(n), not a {type(test).__name__}.")
     train = next(iter(fits.values())).panel
-    steps = train.calendar.positions(test.times) - len(train.times) + 1
+    steps = train._calendar.positions(test.times) - len(train.times) + 1
     if steps[0] < 1:
         raise DataError(
             f"The test data ({span(test.times)}) must come after the training data ({span(train.times)}). "

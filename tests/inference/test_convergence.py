@@ -1,12 +1,13 @@
+import re
+
 import arviz as az
 import numpy as np
 import pytest
 import xarray as xr
 from scipy.signal import lfilter
 
-import bayes_gstar as bg
 from bayes_gstar.inference.convergence import convergence_of
-from bayes_gstar.inference.verdict import warn_unless_converged, worst_of
+from bayes_gstar.inference.verdict import faults
 
 
 def chains_with(memory, length=400, shift=0.0):
@@ -29,8 +30,7 @@ def test_equal_to_arviz(posterior):
     np.testing.assert_allclose(convergence_of(posterior)["x"], [x["x"] for x in expected], rtol=1e-8)
 
 
-def test_the_warning_names_each_fault():
+def test_each_fault_is_named():
     convergence = convergence_of(chains_with(0.2, shift=np.arange(4)[:, None, None]))
-    worst = worst_of(convergence, xr.Dataset({"diverging": ("draw", [True, False, True])}))
-    with pytest.warns(bg.ConvergenceWarning, match=r"2 draws diverged.*R-hat is 1\.\d+ for 'x'.*bulk ESS"):
-        warn_unless_converged(worst, convergence)
+    found = faults(convergence, xr.Dataset({"diverging": ("draw", [True, False, True])}))
+    assert re.search(r"2 draws diverged.*R-hat is 1\.\d+ for 'x'.*bulk ESS", "; ".join(found))

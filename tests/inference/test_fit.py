@@ -31,12 +31,16 @@ def test_an_updated_hierarchical_fit_is_not_bootstrapped(hierarchical):
         fit.update(panel).bootstrap(3)
 
 
-def test_a_hierarchical_fit_says_why_it_has_no_lag_dynamics(hierarchical):
-    fit, _ = hierarchical
-    with pytest.raises(bg.ModelError, match="GSTAR"):
-        fit.impulse_response(3)
-    with pytest.raises(bg.ModelError, match="GSTAR"):
-        fit.equations()
+def test_a_classical_fit_remembers_that_it_did_not_converge(monkeypatch, tmp_path):
+    model = bg.GSTAR(errors="correlated")
+    assert model.fit(PANEL, method="gls", iterate=True).converged
+    assert bg.GSTAR(tails="student").fit(PANEL, method="ml").converged
+    monkeypatch.setattr("bayes_gstar.gstar.least_squares._MAX_ITERATIONS", 2)
+    with pytest.warns(bg.ConvergenceWarning, match="after 2 rounds"):
+        model.fit(PANEL, method="gls", iterate=True).save(tmp_path / "fit.nc")
+    loaded = bg.load(tmp_path / "fit.nc")
+    assert not loaded.converged
+    assert "not converged" in repr(loaded)
 
 
 def test_responses_in_levels_have_no_gstma_order():
@@ -52,5 +56,5 @@ def test_a_shock_may_be_one_station_number():
     response = fit.impulse_response(2, shock=102, random_seed=0)
     assert list(response.estimate.shock.values) == ["102"]
     assert [ax.get_title() for ax in response.plot(locations="101").axes] == ["101"]
-    with pytest.raises(bg.DataError, match="No location"):
+    with pytest.raises(bg.DataError, match="Nothing was named"):
         fit.impulse_response(2, shock=[])

@@ -41,7 +41,8 @@ def test_the_nutpie_that_is_known_gets_the_kernel_itself():
 
 def test_too_few_draws_are_warned_of():
     with pytest.warns(bg.ConvergenceWarning, match="ESS.*more draws"):
-        bg.GSTAR().fit(simulate_gstar(), draws=20, **QUIET)
+        fit = bg.GSTAR().fit(simulate_gstar(), draws=20, **QUIET)
+    assert not fit.converged
 
 
 def test_only_settings_left_alone_are_raised():

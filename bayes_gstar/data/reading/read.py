@@ -215,7 +215,7 @@ def _covariate(name: str, source: Any, panel: Panel, options: Options, log: Log)
         log.lines |= {f"Covariate {name!r}: {line}": is_notice for line, is_notice in own.lines.items()}
     if isinstance(source, Panel):
         source = as_covariate(source, panel.labels)
-    return on_calendar(source, panel.calendar, 0, len(panel.values), panel.labels, f"covariate {name!r}")
+    return on_calendar(source, panel._calendar, 0, len(panel.values), panel.labels, f"covariate {name!r}")
 
 
 def as_covariate(source: Panel, labels: pd.Index) -> pd.DataFrame | pd.Series:

@@ -60,7 +60,7 @@ class AutoGSTAR(NamedOptions):
         """Choose the model for this method of :meth:`fit`, without fitting it."""
         check_panel(panel)
         check_choice("method", method, ("nuts", "ols", "gls", "ml"))
-        periods = panel.calendar.seasons if self.periods is None else np.ravel(self.periods).tolist()
+        periods = panel._calendar.seasons if self.periods is None else np.ravel(self.periods).tolist()
         with one_blas_thread():
             return search(self._simplest(panel, method), panel, periods, method)
 

@@ -37,8 +37,7 @@ class Screen:
         structure = Structure(model, panel.labels, self._weight_matrices(model, "all"))
         if structure.start + 3 > len(z):
             raise ModelError(f"The panel's {len(z)} times are too few for {model!r}.")
-        shared = structure.n_pooled * (model.pooling == "complete")
-        check_design(make_design(Problem(structure, panel, self.whole.transform, z)), shared)
+        check_design(make_design(Problem(structure, panel, self.whole.transform, z)), structure.n_shared)
 
     def can_fit(self, model: GSTAR) -> bool:
         try:
