@@ -54,6 +54,7 @@ def make_study(
     forecast = fit.forecast(horizon, covariates=future, random_seed=fitting.seed)
     if not np.isfinite(forecast.median.to_numpy()).all():
         raise ModelError("The forecast overflows, because the fitted model is explosive. Try --diff 1.")
+    _check_sign(panel, model, forecast, messages)
     fits = {NAMES[fitting.method]: fit, **_classical_fits(fit, messages)}
     backtest = None
     if windows:
@@ -91,6 +92,16 @@ def score_methods(
             step=step or horizon,
             n_jobs=n_jobs,
             random_seed=fitting.seed,
+        )
+
+
+def _check_sign(panel: bg.Panel, model: Model, forecast: bg.Forecast, messages: Messages) -> None:
+    lower, least = forecast.interval()[0].to_numpy(), np.nanmin(panel.values)
+    if model.transform is None and least >= 0 > lower.min():
+        messages.warn(
+            f"The data are never negative, but {np.mean(lower < 0):.0%} of the 95% intervals reach below zero. If the "
+            f"variable cannot be negative, use --transform sqrt{' or --transform log' * bool(least > 0)}.",
+            "forecasts",
         )
 
 

@@ -218,7 +218,7 @@ class Panel:
         return replace(self, values=values)
 
     def extended(self, newer: "Panel") -> "Panel":
-        """This panel continued by newer data. Where both have a value, the newer one counts."""
+        """This panel continued by newer data. Where their values differ, the newer counts, with a warning."""
         match_labels(newer.labels, self.labels, "the earlier data")
         columns = match_labels(self.labels, newer.labels, "the newer data")
         rows, length = self._calendar.positions(newer.times), len(self.values)
@@ -245,7 +245,16 @@ class Panel:
             return grid
 
         covariates = {name: joined(x, newer.covariates.get(name)) for name, x in self.covariates.items()}
-        return replace(self, values=joined(self.values, newer.values), covariates=covariates)
+        values = joined(self.values, newer.values)
+        revised = np.argwhere(~np.isnan(self.values) & ~np.isclose(values[:length], self.values, rtol=1e-6, atol=0))
+        if len(revised):
+            row, column = revised[0]
+            warn(
+                f"The newer data change {len(revised)} of the earlier values, first {self.labels[column]!r} at "
+                f"{show_time(self.times[row])} from {self.values[row, column]:g} to {values[row, column]:g}. If these "
+                "are not revisions, check the newer data's dates and units."
+            )
+        return replace(self, values=values, covariates=covariates)
 
     def interpolate_covariates(self) -> "Panel":
         """Fill gaps in the covariates along straight lines in time, holding the first and last values level."""
@@ -306,19 +315,6 @@ def check_panel(panel: object) -> None:
         raise DataError(
             f"Expected a Panel, not a {type(panel).__name__}. Make one with bg.Panel.from_frame or bg.read_panel."
         )
-
-
-def check_series(panel: Panel, values: np.ndarray | None = None, after: str = "") -> None:
-    """Refuse locations that hold nothing to learn from."""
-    values = panel.values if values is None else values
-    remedy = "Leave it out with panel.sel(location=...)."
-    empty = np.isnan(values).all(axis=0)
-    if empty.any():
-        raise DataError(f"Location {some(panel.labels[empty])} is all gaps{after}. {remedy}")
-    spread = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
-    constant = spread <= 1e-12 * np.nanmax(np.abs(values), axis=0)
-    if constant.any():
-        raise DataError(f"Location {some(panel.labels[constant])} is constant{after}, so it has no dynamics. {remedy}")
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_gstar.data.panel import Panel, check_panel, check_series
+from bayes_gstar.data.panel import Panel, check_panel
 from bayes_gstar.data.transforms import Transform, difference, learn_transform
+from bayes_gstar.data.usable import check_series, warn_of_total
 from bayes_gstar.errors import DataError, ModelError, some
 from bayes_gstar.gstar.options import Options
 from bayes_gstar.gstar.structure import Structure
@@ -84,6 +85,7 @@ def pose(model: Options, panel: Panel, check: bool = True) -> Problem:
         )
     if check:
         check_series(panel)
+        warn_of_total(panel)
     transform = learn_transform(model.transform, panel)
     z = transform.apply(panel)
     y = difference(z, model._differences)

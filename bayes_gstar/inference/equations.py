@@ -46,7 +46,8 @@ class Equation(NamedTuple):
             for value, symbol in self.terms
         ]
         parts += [f"+ {error.written(latex)}" for error in self.errors]
-        return [f"{self.left.written(latex)} =", parts[0].removeprefix("+ "), *parts[1:]]
+        sign, first = parts[0].split(" ", 1)
+        return [f"{self.left.written(latex)} =", sign.strip("+") + first, *parts[1:]]
 
     def text(self) -> str:
         line = " ".join(part.replace(" ", "\0") for part in self.parts(False))

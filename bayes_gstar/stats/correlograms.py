@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayes_gstar.data.panel import Panel, check_series
+from bayes_gstar.data.panel import Panel
+from bayes_gstar.data.usable import check_series
 from bayes_gstar.errors import DataError, check_probability
 from bayes_gstar.plots import checks as plots
 from bayes_gstar.stats.inputs import Data, as_panel, centred, choose_lags, spatial_lags, spatial_matrices

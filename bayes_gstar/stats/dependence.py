@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayes_gstar.data.panel import Panel, check_series
+from bayes_gstar.data.panel import Panel
+from bayes_gstar.data.usable import check_series
 from bayes_gstar.errors import DataError, check_choice, check_count
 from bayes_gstar.plots import checks as plots
 from bayes_gstar.plots.weights import heat_map

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayes_gstar.data.panel import check_series
 from bayes_gstar.data.transforms import boxcox_powers, learn_transform
+from bayes_gstar.data.usable import check_series
 from bayes_gstar.plots import checks as plots
 from bayes_gstar.stats.inputs import Data, as_panel, standardised
 from bayes_gstar.stats.results import HypothesisTest, Statistic, per_location

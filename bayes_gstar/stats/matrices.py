@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bayes_gstar.data.panel import Panel, check_series
+from bayes_gstar.data.panel import Panel
+from bayes_gstar.data.usable import check_series
 from bayes_gstar.errors import DataError, check_probability
 from bayes_gstar.plots import checks as plots
 from bayes_gstar.spatial.learned import cross_correlations

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_gstar import stats
-from bayes_gstar.data.panel import Panel, check_panel, check_series
+from bayes_gstar.data.panel import Panel, check_panel
 from bayes_gstar.data.regressors import Fourier
 from bayes_gstar.data.transforms import TransformSpec, difference
+from bayes_gstar.data.usable import check_series
 from bayes_gstar.errors import DataError, ModelError, some
 from bayes_gstar.gstar.design import pose
 from bayes_gstar.gstar.model import GSTAR, STAR, VARX

@@ -166,3 +166,10 @@ def test_demo(run):
     crps = {row[0]: float(row[1]) for row in rows}
     assert max(crps["Bayes"], crps["OLS"], crps["GLS"]) < crps["naive"]
     assert bg.load("here/fit.nc").method == "nuts"
+
+
+def test_intervals_below_zero_for_data_that_never_are_get_a_warning(run, frame):
+    assert "never negative" not in run(f"{QUICK} --windows 0").stderr
+    (frame - 50).clip(lower=0).to_csv("data.csv")
+    assert "use --transform sqrt." in run(f"{QUICK} --windows 0").stderr
+    assert "never negative" not in run(f"{QUICK} --windows 0 --transform sqrt").stderr

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,3 +109,11 @@ def test_newer_data_of_another_frequency_are_refused():
     quarterly = bg.Panel.from_frame(pd.DataFrame({"a": range(4)}, pd.date_range("2021", periods=4, freq="QS")))
     with pytest.raises(bg.DataError, match=r"every 3 times.*same frequency"):
         monthly.extended(quarterly)
+
+
+def test_newer_data_that_change_earlier_values_are_pointed_out():
+    panel = bg.Panel.from_frame(pd.DataFrame({"a": [1.0, np.nan, 3], "b": [4.0, 5, 6]}))
+    with warnings.catch_warnings(action="error"):
+        assert panel.extended(panel.with_values([[1, 4], [2, np.nan], [3, 6]])).values[1].tolist() == [2, 5]
+    with pytest.warns(bg.DataWarning, match="change 1 of the earlier values, first 'b' at 2 from 6 to 60"):
+        assert panel.extended(panel.tail(1).with_values([[3, 60]])).values[2, 1] == 60

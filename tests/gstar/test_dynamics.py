@@ -53,7 +53,8 @@ def test_an_impulse_response_is_the_change_in_the_forecast():
     panel = make_panel(simulate_gstar().values.cumsum(axis=0))
     fit, bumped = bg.GSTAR(lags=2, diff=1).fit(panel, method="ols"), panel.values.copy()
     bumped[-1, 2] += 1
-    change = fit.update(panel.with_values(bumped)).forecast(5).mean - fit.forecast(5).mean
+    with pytest.warns(bg.DataWarning, match="change 1 of the earlier values"):
+        change = fit.update(panel.with_values(bumped)).forecast(5).mean - fit.forecast(5).mean
     np.testing.assert_allclose(fit.impulse_response(5, shock="c", levels=True).estimate[1:, :, 0], change, atol=1e-9)
 
 

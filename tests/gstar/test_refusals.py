@@ -113,3 +113,10 @@ def test_the_users_frames_are_left_alone():
         bg.GSTAR(weights=frames[2], diff=1).fit(bg.Panel.from_frame(frames[0], locations=frames[1]), "gls").forecast(2)
     for frame, copy in zip(frames, copies, strict=True):
         pd.testing.assert_frame_equal(frame, copy)
+
+
+def test_a_total_among_its_parts_is_named():
+    parts = 50 + Y[:, 1:]
+    panel = make_panel(np.column_stack([parts.sum(axis=1).round(1), parts]))
+    with pytest.warns(bg.DataWarning, match=f"{panel.labels[0]!r} is the sum of the others"):
+        bg.GSTAR().fit(panel, method="ols")

@@ -34,7 +34,8 @@ def test_the_equations_give_the_next_mean(fit):
 
 def test_the_equations_read_like_the_model():
     rain = bg.datasets.colorado_rain()
-    fit = bg.HierarchicalST(covariates=["tmax"], transform="sqrt", season=bg.Fourier(12)).fit(rain, method="em")
+    with pytest.warns(bg.ModelWarning, match="flat in 'G'"):  # the season leaves little for the state, and G < 0
+        fit = bg.HierarchicalST(covariates=["tmax"], transform="sqrt", season=bg.Fourier(12)).fit(rain, method="em")
     place, estimate = rain.labels[3], fit.summary()["estimate"]
     *location, state = fit.equations().text(place).split("\n")
     assert f"{abs(estimate['tmax']):.4g} tmax[{place}](t)" in location[0]

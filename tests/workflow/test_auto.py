@@ -139,3 +139,9 @@ def test_bad_input_is_named():
         bg.AutoGSTAR().fit(simulate_gstar(), method="em")
     with pytest.raises(ValueError, match="tmax"):
         replace(bg.AutoGSTAR(), covariates=["tmax"]).fit(simulate_gstar())
+
+
+def test_weights_that_cannot_be_made_are_refused_and_not_dropped():
+    panel = bg.Panel.from_frame(simulate_gstar(80).to_frame())
+    with pytest.raises((bg.DataError, bg.ModelError), match="coordinates"):
+        bg.AutoGSTAR(weights="inverse_distance").search(panel)

@@ -51,7 +51,35 @@ def observe(layout: Layout, variable: Variable, values: np.ndarray) -> Observati
         where = variable.cells.where(int(np.argmax(impossible)))
         raise DataError(f"{where}: the time {' '.join(texts)!r} does not exist. Correct it, or empty the cell.")
     flat = (x.ravel() if real.all() else x[real] for x in (times, places, values))
-    return Observations(layout, variable, real, *flat)
+    piece = Observations(layout, variable, real, *flat)
+    _check_new_year(piece)
+    return piece
+
+
+def _check_new_year(piece: Observations) -> None:
+    """Refuse October to September under one year: that may be the year of its first month or of its last."""
+    layout, within = piece.layout, {"month", "quarter"}
+    gives = [cells.gives for cells in (*layout.down, *layout.across) if cells.gives & within]
+    if not gives or any("year" in parts for parts in gives) or piece.times.dtype.kind != "M" or not len(piece.times):
+        return
+    here = np.flatnonzero(piece.places == piece.places[0])
+    months = pd.unique(piece.times[here].astype("datetime64[M]").astype(np.int64))
+    years = [cells.cells for cells in layout.down if "year" in cells.gives]
+    if not years:
+        months = months[np.argsort(months // 12, kind="stable")]
+    inside = np.flatnonzero(np.diff(months // 12) == 0)
+    steps = np.diff(months)[inside]
+    # Shuffled quarters often fall in such an order by chance, so rows that state their own year are believed.
+    is_believed = years and not years[0].is_merged and not any(cells.gives & within for cells in layout.across)
+    for step in (1, -1) if is_believed else (1, -1, 3, -3):
+        turns = steps == step - 12 * np.sign(step)
+        if turns.any() and (steps == step).any() and (turns | (steps == step)).all():
+            before, after = months[inside[np.argmax(turns)] + np.arange(2)].astype("datetime64[M]")
+            cell = here[np.argmax(piece.times[here].astype("datetime64[M]") == after)]
+            raise DataError(
+                f"{piece.where(int(cell))}: the months run across New Year under a single year, so {after} comes "
+                f"after {before}. Write each month with its calendar year, or start each year with January."
+            )
 
 
 def find_calendar(pieces: Sequence[Observations], log: Log) -> tuple[Calendar, int]:

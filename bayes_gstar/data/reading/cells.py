@@ -170,6 +170,12 @@ class Cells:
             return codes - (codes > empty), texts[:empty] + texts[empty + 1 :]
         return codes, texts
 
+    @property
+    def is_merged(self) -> bool:
+        """Whether empty cells are the style, as under merged ones. A few empty cells are slips."""
+        codes, texts = self._encoded
+        return "" in texts and 3 * np.count_nonzero(codes == texts.index("")) >= len(codes)
+
     @cached_property
     def _encoded(self) -> tuple[np.ndarray, list[str]]:
         encoded = pa.chunked_array([piece.dictionary_encode() for piece in self._pieces()]).combine_chunks()

@@ -8,6 +8,7 @@ import numpy as np
 from bayes_gstar.data.reading import words
 from bayes_gstar.data.reading.margins import USUAL_CODE
 from bayes_gstar.data.reading.options import Log
+from bayes_gstar.data.usable import is_sum
 from bayes_gstar.errors import some
 
 
@@ -20,20 +21,20 @@ def real_locations(labels: Sequence[str], grid: np.ndarray, closing: set[int], l
         while i > 0 and total[i]:
             i -= 1
         others = ~(total | empty) & (np.arange(len(labels)) != i)
-        provinces = [j for j in np.flatnonzero(~total).tolist() if words.is_province(labels[j])]
         if words.is_nation(labels[i]):
             total[i] = not among_countries
         elif words.names_a_sum(labels[i]):  # unless it is how all are named, as in 'Jumlah Garut'
             total[i] = not any(
                 words.names_a_sum(labels[j]) for j in np.flatnonzero(others).tolist() if j not in closing
             )
-        elif provinces == [i] and others.sum() > 1 and not empty[i]:
-            total[i] = _is_sum(grid[:, i], grid[:, others])
-            if not total[i]:
-                log.notice(
-                    f"{labels[i]!r} closes a table of smaller places, and was kept as one of them. If it is "
-                    "their total or average, leave it out."
-                )
+    provinces = np.array([words.is_province(label) for label in labels]) & ~total
+    if provinces.sum() == 1 and not empty[i := int(np.argmax(provinces))] and (~(total | empty)).sum() > 2:
+        total[i] = is_sum(grid[:, i], grid[:, ~(total | empty | provinces)])
+        if not total[i] and i in closing:
+            log.notice(
+                f"{labels[i]!r} closes a table of smaller places, and was kept as one of them. If it is their total "
+                "or average, leave it out."
+            )
     if sum(map(words.is_province, labels)) > len(labels) / 2:
         total |= [words.is_nation(label) for label in labels]
     nations = [label for label, gone in zip(labels, total | empty, strict=True) if words.is_nation(label) and not gone]
@@ -46,11 +47,6 @@ def real_locations(labels: Sequence[str], grid: np.ndarray, closing: set[int], l
     if (empty := empty & ~total).any():
         log.notice(f"Location {some(np.array(labels)[empty])} has no values, and was left out.")
     return ~(total | empty)
-
-
-def _is_sum(values: np.ndarray, parts: np.ndarray) -> bool:
-    known = ~np.isnan(values)
-    return bool(np.isclose(values[known], np.nansum(parts[known], axis=1), rtol=0.005).mean() > 0.8)
 
 
 def check_codes(name: str, grid: np.ndarray, labels: Sequence[str], log: Log) -> None:

@@ -40,7 +40,8 @@ def sort_columns(table: Table, options: Options, log: Log) -> Columns:
 
 def find_column(table: Table, name: str) -> int | None:
     key = words.name_key(name)
-    for row in (table.names, *table.headings):
+    titles = [row for row in table.headings[:-1] if list(row) == [min(table.names)]]
+    for row in (table.names, *(row for row in table.headings if row not in titles)):
         if found := [column for column, text in row.items() if words.name_key(text) == key]:
             return found[0]
     return None
@@ -353,7 +354,7 @@ class _Sorter:
             if column != found.location:
                 self.log.note("A column of row numbers was skipped.")
         for column in self.texts:
-            line = f"Column {self.name(column)!r} holds text and was not used."
+            line = f"Column {self.name(column)!r} holds text or codes and was not used."
             # Among locations, a column of text may be one whose numbers were spoilt.
             is_wide = found.location is None and words.plain(self.name(column)) not in words.REMARKS
             if is_wide and _share(self.samples[column], re.compile(r".*\d").match) > 0:

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from bayes_gstar.data.reading import words
+from bayes_gstar.data.reading.cells import column_letters
 from bayes_gstar.data.reading.columns import Columns, sort_columns
 from bayes_gstar.data.reading.layout import Layout
 from bayes_gstar.data.reading.locations import read_places
@@ -136,7 +137,7 @@ def _missing_parts(layout: Layout, found: Columns, log: Log, alone: bool) -> Par
 
 
 def _label_by_coordinates(layout: Layout, found: Columns) -> None:
-    (lat, lats), (lon, lons) = (layout.table.column(found.coordinates[c]).distinct(True) for c in ("lat", "lon"))
+    (lat, lats), (lon, lons) = (read_labels(layout.table.column(found.coordinates[c])) for c in ("lat", "lon"))
     pairs, codes = np.unique(lat * np.int64(len(lons)) + lon, return_inverse=True)
     layout.station.is_certain = True
     if len(pairs) > 1:
@@ -173,6 +174,9 @@ def _describe(layout: Layout, found: Columns, log: Log) -> None:
     times = [f"column {some(names.get(column, '') for column in found.times)}"] if found.times else []
     if times := times + ["the header"] * bool(found.time_rows):
         log.note(f"Times are in {' and '.join(times)}.")
+    for column in (*found.times, found.location, found.variable):
+        if column is not None and layout.table.column(column).is_merged:
+            log.note(f"Empty cells in column {names.get(column, column_letters(column))!r} repeat the one above.")
     if found.location is not None:
         log.note(
             f"Locations are in column {names[found.location]!r}."

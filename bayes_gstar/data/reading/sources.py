@@ -19,6 +19,7 @@ from bayes_gstar.data.reading.words import name_key
 from bayes_gstar.data.reading.workbook import read_workbook
 from bayes_gstar.errors import DataError, did_you_mean
 
+_SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt", ".parquet", ".nc")
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "is an old xls workbook, or has a password. Save it as xlsx or CSV.",
     b"%PDF": "is a PDF. Copy its table into a spreadsheet.",
@@ -42,7 +43,8 @@ def find_files(paths: Any) -> list[Path]:
 
 def _expand(path: Path) -> list[Path]:
     if path.is_dir():
-        raise DataError(f"{path} is a folder. Name the files in it, as in {str(path / '*.csv')!r}.")
+        suffix = max(_SUFFIXES, key=lambda suffix: len(list(path.glob(f"*{suffix}"))))
+        raise DataError(f"{path} is a folder. Name the files in it, as in {str(path / f'*{suffix}')!r}.")
     if path.exists():
         return [path]
     files = [Path(name) for name in glob.glob(str(path), recursive=True)]  # noqa: PTH207 (absolute patterns)

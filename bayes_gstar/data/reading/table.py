@@ -236,11 +236,23 @@ def _is_position(text: str) -> bool:
     return len(text) > 2 and coordinate_role(text) in ("lon", "lat", "elevation")
 
 
+def _numbers_the_columns(row: Row, following: Row) -> bool:
+    """A bare 1 2 3 4 over rows that have names or dates in those columns."""
+    if len(row) < 2 or list(row.values()) != [str(i + 1) for i in range(len(row))]:
+        return False
+    first = following.get(min(row), "")
+    keys = (text for text in following.values() if text.lower() not in GAPS)
+    return first != "2" and any(is_time_label(text) or not re.match(NUMBER_LIKE, text) for text in keys)
+
+
 def _without_asides(sheet: Sheet, rows: np.ndarray, log: Log) -> np.ndarray:
-    """Drop rules made of dashes, and headings or comments between the rows."""
+    """Drop column numbers, rules made of dashes, and headings or comments between the rows."""
     keep = np.ones(len(rows), bool)
     for i in range(min(len(rows), 3)):
         keep[i] = not all(re.fullmatch(r"[-:=_]+", text) for text in sheet.row(rows[i]).values())
+    if len(rows) > 2 and _numbers_the_columns(sheet.row(rows[0]), sheet.row(rows[1])):
+        keep[0] = False
+        log.note("A row of column numbers was skipped.")
     for i in np.flatnonzero(keep & (sheet.filled[rows] == 1)).tolist():
         cells = sheet.take([rows[i]], list(sheet.row(rows[i])))
         text = cells.text[0].as_py()

@@ -29,7 +29,7 @@ class TimeCells:
 
     def __init__(self, cells: Cells, role: str, log: Log, fill: bool = False) -> None:
         self.cells, self.role, self.log = cells, role, log
-        self.codes, self.texts = cells.distinct(fill)
+        self.codes, self.texts = cells.distinct(fill and cells.is_merged)
         self.order: str | None = None
         self.is_counted = False  # whole numbers, not dates or names
         self.swapped: set[str] = set()  # the orders under which a workbook's own dates are turned round

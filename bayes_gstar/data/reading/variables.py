@@ -21,7 +21,7 @@ from bayes_gstar.errors import DataError, did_you_mean, some
 
 def read_labels(cells: Cells) -> tuple[np.ndarray, list[str]]:
     """Names that differ only in case are one name, in its commonest spelling."""
-    codes, texts = cells.distinct(fill=True)
+    codes, texts = cells.distinct(fill=cells.is_merged)
     if "" in texts:
         raise cells.error(int(np.argmax(codes == texts.index(""))), "should hold a name. Fill it in.")
     return _merge_spellings(codes, texts)

@@ -39,6 +39,10 @@ class Screen:
             raise ModelError(f"The panel's {len(z)} times are too few for {model!r}.")
         check_design(make_design(Problem(structure, panel, self.whole.transform, z)), structure.n_shared)
 
+    def check_weights(self, model: GSTAR) -> None:
+        """Raise if the model's weights cannot be made for this panel."""
+        self._weight_matrices(model, "all")
+
     def can_fit(self, model: GSTAR) -> bool:
         try:
             self.check(model)

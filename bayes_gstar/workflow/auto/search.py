@@ -78,7 +78,11 @@ class _Stepwise:
         self.screen = screen = Screen(simplest, panel, max(periods, default=0))
         self.trials: list[tuple] = []
         self.known: dict[str, np.ndarray] = {}
+        self.gains: list[str] = []
+        self.tried_neighbours = False
         screen.check(simplest)
+        if simplest.weights and len(panel.labels) > 1:
+            screen.check_weights(replace(simplest, spatial_order=1))
 
         # Tests for a unit root and for volatility are misled by seasons, so the first model has them.
         self.recipes = [simplest.weights] if simplest.weights else candidates.recipes(panel)
@@ -135,14 +139,11 @@ class _Stepwise:
             + (
                 f"with neighbours weighted by {_name(model.weights)}."
                 if neighbours
-                else "without neighbours, which did not help."
+                else f"without neighbours, which {'did not help' if self.tried_neighbours else 'could not be fitted'}."
             ),
         ]
-        gains = [
-            f"{step} {-change:.1f}%" for step, _, change, _, accepted in self.trials if accepted and change < -0.05
-        ]
-        if gains:
-            reasons.append(f"Steps that lowered the cross-validated CRPS: {', '.join(gains)}.")
+        if self.gains:
+            reasons.append(f"Steps that lowered the cross-validated CRPS: {', '.join(self.gains)}.")
         return [reason for reason in reasons if reason]
 
     def _step(self, name: str, challengers: Iterable[GSTAR]) -> None:
@@ -155,6 +156,7 @@ class _Stepwise:
         for text, model in distinct.items():
             change, error = relative_loss(self._errors(model), held)
             if np.isfinite(change):
+                self.tried_neighbours |= any(model._orders) or any(holder._orders)
                 simpler = candidates.size(model) < candidates.size(holder) and model.diff == holder.diff
                 judged.append(
                     (change + (-_THRIFT * error if simpler else max(error, _LEAST_GAIN)), text, change, error)
@@ -162,6 +164,12 @@ class _Stepwise:
         winner = next((t for margin, t, *_ in sorted(judged) if margin < 0 and self.screen.can_fit(distinct[t])), None)
         self.trials += [(name, text, 100 * change, 100 * error, text == winner) for _, text, change, error in judged]
         self.model = distinct[winner] if winner else holder
+        fewer = candidates.size(self.model) < candidates.size(holder) and self.model.diff == holder.diff
+        self.gains += [
+            f"{name}{' (fewer terms)' * fewer} {-100 * change:.1f}%"
+            for _, text, change, _ in judged
+            if text == winner and change < -0.0005
+        ]
 
     def _errors(self, model: GSTAR) -> np.ndarray:
         if repr(model) not in self.known:

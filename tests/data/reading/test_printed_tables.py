@@ -144,3 +144,73 @@ def test_a_second_download_of_the_same_point(write, second, labels):
         )
     ]
     assert list(bg.read_panel(paths).labels) == labels
+
+
+LONG = [
+    [town, f"2020-{month:02}", 10 * i + month] for i, town in enumerate(["Garut", "Bogor"]) for month in range(1, 7)
+]
+
+
+@pytest.mark.parametrize(("column", "problem"), [(0, "should hold a name"), (1, "should hold a time")])
+def test_a_lone_empty_key_is_refused_and_not_filled_from_above(write, column, problem):
+    rows = [list(row) for row in LONG[:5] + LONG[11:] + LONG[6:11]]  # filled from above, it would fit in
+    rows[5][column] = None
+    with pytest.raises(bg.DataError, match=f"row 7, .*the empty cell {problem}"):
+        bg.read_panel(write([["Kota", "Bulan", "Hujan"], *rows]))
+
+
+def test_merged_names_are_filled_with_a_note(write, read):
+    rows = [[town if time.endswith("01") else None, time, value] for town, time, value in LONG]
+    panel = read(write([["Kota", "Bulan", "Hujan"], *rows]))
+    np.testing.assert_array_equal(panel.values.T.ravel(), [row[2] for row in LONG])
+    assert "Empty cells in column 'Kota' repeat the one above." in panel.notes
+
+
+WET_YEAR = ["Okt", "Nov", "Des", "Jan", "Feb", "Mar", "Apr", "Mei", "Jun", "Jul", "Agu", "Sep"]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["Tahun", "Bulan", "A", "B"], *([y, m, 1.5, 2.5] for y in (2020, 2021) for m in WET_YEAR)],
+        [["Tahun", "Bulan", "A", "B"], *([2020 if m == "Okt" else None, m, 1.5, 2.5] for m in WET_YEAR)],
+        [["Tahun", "Bulan", "A", "B"], *([2020, m, 1.5, 2.5] for m in WET_YEAR[::-1])],
+        [["Curah hujan tahun 2020"], ["Bulan", "A", "B"], *([m, 1.5, 2.5] for m in WET_YEAR)],
+        [["Tahun", *WET_YEAR], *([year, *[1.5] * 12] for year in (2020, 2021))],
+        [["Bulan", 2020, 2021], *([m, 1.5, 2.5] for m in WET_YEAR)],
+        [["Tahun", "Q3", "Q4", "Q1", "Q2"], *([year, *[1.5] * 4] for year in (2020, 2021))],
+    ],
+)
+def test_months_that_cross_new_year_under_one_year_are_refused(write, rows):
+    with pytest.raises(bg.DataError, match="run across New Year under a single year"):
+        bg.read_panel(write(rows))
+
+
+def test_months_with_their_own_years_may_start_anywhere(write, read):
+    times = pd.date_range("2020", periods=24, freq="MS")
+    rows = [[time.year, time.month, i + 0.5, -i - 0.5] for i, time in enumerate(times)]
+    panel = read(write([["Tahun", "Bulan", "A", "B"], *rows[6:], *rows[:6]]))
+    np.testing.assert_array_equal(panel.values[:, 0], np.arange(24) + 0.5)
+
+
+def test_bare_column_numbers_are_no_location(write, read):
+    check(read(write([["Kota", 2019, 2020, 2021, 2022], [1, 2, 3, 4, 5], *ROWS])))
+    steps = read(write([["t", "A", "B"], [1, 2, 3], [2, 5, 4], [3, 1, 1]]))
+    np.testing.assert_array_equal(steps.values[0], [2, 3])
+
+
+def test_value_may_be_the_title(write, read):
+    rows = [[year, a, b] for year, a, b in zip(YEARS.year, ROWS[0][1:], ROWS[1][1:], strict=True)]
+    panel = read(write([["Hujan"], ["Tahun", "Garut", "Bogor"], *rows]), value="Hujan")
+    check(panel)
+    assert panel.name == "Hujan"
+
+
+def test_a_province_that_opens_its_table_is_a_total(write, read):
+    total = ["Jawa Barat", *np.sum([row[1:] for row in ROWS], axis=0).tolist()]
+    check(read(write([["Wilayah", 2019, 2020, 2021, 2022], total, *ROWS]), warns="'Jawa Barat' is a total"))
+
+
+def test_a_folder_is_refused_with_a_glob_that_fits_it(write):
+    with pytest.raises(bg.DataError, match=r"\*\.xlsx"):
+        bg.read_panel(write([["Kota", 2019, 2020, 2021, 2022], *ROWS]).parent)

@@ -1,0 +1,39 @@
+"""Whether a panel's locations can be modelled."""
+
+import numpy as np
+
+from bayes_gstar.data.panel import Panel
+from bayes_gstar.errors import DataError, some, warn
+
+
+def check_series(panel: Panel, values: np.ndarray | None = None, after: str = "") -> None:
+    """Refuse locations that hold nothing to learn from."""
+    values = panel.values if values is None else values
+    remedy = "Leave it out with panel.sel(location=...)."
+    empty = np.isnan(values).all(axis=0)
+    if empty.any():
+        raise DataError(f"Location {some(panel.labels[empty])} is all gaps{after}. {remedy}")
+    spread = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
+    constant = spread <= 1e-12 * np.nanmax(np.abs(values), axis=0)
+    if constant.any():
+        raise DataError(f"Location {some(panel.labels[constant])} is constant{after}, so it has no dynamics. {remedy}")
+
+
+def warn_of_total(panel: Panel) -> None:
+    """A total among its parts is their neighbour in every weight, and makes the errors' covariance singular."""
+    values = panel.values[~np.isnan(panel.values).any(axis=1)]
+    if len(values) < 5 or values.shape[1] < 3:
+        return
+    largest = int(np.argmax(np.abs(values).sum(axis=0)))
+    if is_sum(values[:, largest], np.delete(values, largest, axis=1)):
+        warn(
+            f"Location {panel.labels[largest]!r} is the sum of the others. Leave it out with "
+            "panel.sel(location=...), and take the total from forecast.total()."
+        )
+
+
+def is_sum(values: np.ndarray, parts: np.ndarray) -> bool:
+    """Up to rounding and a few slips. Times at which all is zero prove nothing."""
+    known = ~np.isnan(values) & (values != 0)
+    close = np.isclose(values[known], np.nansum(parts[known], axis=1), rtol=0.005, atol=0)
+    return bool(known.any() and close.mean() > 0.8)
