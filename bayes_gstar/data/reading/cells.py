@@ -174,7 +174,7 @@ class Cells:
     def is_merged(self) -> bool:
         """Whether empty cells are the style, as under merged ones. A few empty cells are slips."""
         codes, texts = self._encoded
-        return "" in texts and 3 * np.count_nonzero(codes == texts.index("")) >= len(codes)
+        return "" in texts and 3 * int(np.count_nonzero(codes == texts.index(""))) >= len(codes)
 
     @cached_property
     def _encoded(self) -> tuple[np.ndarray, list[str]]:
