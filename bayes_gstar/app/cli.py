@@ -155,7 +155,7 @@ def _publish(study: Study, messages: Messages, out: Path, chart: bool = False) -
     typer.echo(f"\nModel: {study.fit.model!r}")
     if study.backtest:
         typer.echo(f"\n{tables.held_out(study.backtest)}\n{tables.scores(study.backtest).to_string()}")
-    typer.echo(f"\n{tables.verdict(study.diagnosis)}")
+    typer.echo(f"\n{study.diagnosis._verdict()}")
     for advice in study.diagnosis.advice:
         typer.echo(textwrap.fill(as_options(advice), 100, initial_indent="- ", subsequent_indent="  "))
     if messages.warnings:

@@ -63,7 +63,7 @@ def render(study: Study, messages: Messages) -> str:
         estimates=_estimates(study.comparison.estimates),
         all_estimates=len(study.comparison.estimates),
         estimates_plot=_image(study.comparison.plot(lagged[:4] or None)),
-        verdict=tables.verdict(study.diagnosis),
+        verdict=study.diagnosis._verdict(),
         diagnosis=study.diagnosis,
         questions=_QUESTIONS,
         places=tables.by_location(panel),

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from bayes_gstar.data.calendar import show_time
 from bayes_gstar.data.panel import Panel
-from bayes_gstar.inference.diagnosis import Diagnosis
 from bayes_gstar.workflow.backtest_result import Backtest
 
 _ABSENT = "-"
@@ -72,10 +71,3 @@ def scores(backtest: Backtest) -> pd.DataFrame:
     table["coverage"] = summary["coverage"].map("{:.1%}".format, na_action="ignore")
     table["interval width"] = summary["width"].map(rounder(summary["width"]))
     return table.assign(values=summary["n"]).fillna(_ABSENT).rename_axis(None)
-
-
-def verdict(diagnosis: Diagnosis) -> str:
-    results = diagnosis.table["result"]
-    failed, untested = (results == "failed").sum(), (results == "not tested").sum()
-    text = f"{failed or 'None'} of {count(len(results) - untested, 'check')} failed."
-    return text + (f" {untested} more could not be made." if untested else "")

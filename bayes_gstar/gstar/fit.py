@@ -13,7 +13,8 @@ from scipy import sparse
 from bayes_gstar.data.panel import Panel
 from bayes_gstar.data.regressors import FutureCovariates
 from bayes_gstar.data.transforms import difference
-from bayes_gstar.errors import ModelError, check_count
+from bayes_gstar.errors import check_count
+from bayes_gstar.forecast.budget import path_count
 from bayes_gstar.forecast.forecast import Forecast
 from bayes_gstar.forecast.matching import time_positions
 from bayes_gstar.gstar import dynamics
@@ -29,8 +30,7 @@ from bayes_gstar.inference.responses import chosen
 from bayes_gstar.inference.sampler import Seed, as_rng
 from bayes_gstar.inference.stationarity import Stationarity
 
-_MAX_PATH_CELLS = 60_000_000
-_FEWEST_PATHS = 50
+_PAST_PATHS = 1000  # for the observed period, which is long
 
 
 class GSTARFit(Fit):
@@ -101,7 +101,7 @@ class GSTARFit(Fit):
         process, panel, rng, length = self._process, self.panel, as_rng(random_seed), len(self.panel.values)
         places = None if at is None else NewPlaces.of(process, at, variogram)
         width = len(panel.labels) + (len(places.frame) if places else 0)
-        draws = process.path_draws(_path_limit(horizon * width), process.origin)
+        draws = process.path_draws(path_count(process.n_paths, horizon * width), process.origin)
         exogenous = self._structure.exogenous(panel, length, length + horizon, covariates)
         dynamics.warn_if_explosive(self._structure, self._coefficient_draws(100))
         times = panel._calendar.index(length, length + horizon)
@@ -123,7 +123,8 @@ class GSTARFit(Fit):
         process, rows, rng = self._process, time_positions(time, self.panel.times), as_rng(random_seed)
         known = self.panel.values[rows]
         missing = np.isnan(known)
-        draws = process.path_draws(_path_limit(missing.size, 1000), 0) if missing.any() else np.zeros(2, int)
+        wanted = min(process.n_paths, _PAST_PATHS)
+        draws = process.path_draws(path_count(wanted, missing.size), 0) if missing.any() else np.zeros(2, int)
 
         def gaps(some: np.ndarray) -> np.ndarray:
             return self._transform.inverse(process.filled(some, rows[0], rng)[:, rows - rows[0]])[:, missing]
@@ -159,7 +160,7 @@ class GSTARFit(Fit):
             By default the one that fits best, or the linear one with few stations.
         """
         places, rows = NewPlaces.of(self._process, at, variogram), time_positions(time, self.panel.times)
-        count = _path_limit(len(rows) * len(places.frame), 1000)
+        count = path_count(_PAST_PATHS, len(rows) * len(places.frame))
         z = places.history.at_times(rows)(count, as_rng(random_seed))
         return self._as_forecast(z, self.panel.times[rows], places.frame)
 
@@ -306,13 +307,3 @@ def learned_group(problem: Problem) -> xr.Dataset:
     if problem.transform.power is not None:
         variables["power"] = ("powers", problem.transform.power)
     return xr.Dataset(variables, attrs={"orders": len(matrices)})
-
-
-def _path_limit(cells: int, most: int = 100_000) -> int:
-    count = min(_MAX_PATH_CELLS // cells, most)
-    if count < _FEWEST_PATHS:
-        raise ModelError(
-            f"Paths of {cells:,} values each would not fit in memory; the limit is "
-            f"{_MAX_PATH_CELLS // _FEWEST_PATHS:,}. Ask for fewer times or places."
-        )
-    return count

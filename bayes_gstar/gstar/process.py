@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bayes_gstar.forecast.budget import CLASSICAL_PATHS
 from bayes_gstar.gstar import paths
 from bayes_gstar.gstar.covariance import evident_correlation
 from bayes_gstar.gstar.density import log_density_by_cell, log_density_by_time
@@ -18,7 +19,6 @@ from bayes_gstar.gstar.parameters import Parameters, from_variables
 from bayes_gstar.gstar.priors import initial_prior
 from bayes_gstar.gstar.structure import Structure
 
-_PATHS = 4000
 _MAX_GAP_SYSTEMS = 400
 _CHUNK_CELLS = 3_000_000
 
@@ -37,6 +37,10 @@ class Process:
     def n_draws(self) -> int:
         return len(self.values["sigma"])
 
+    @property
+    def n_paths(self) -> int:
+        return self.n_draws if self.n_draws > 1 else CLASSICAL_PATHS
+
     def parameters(self, draws: np.ndarray) -> Parameters:
         chosen = draws if self.n_draws > 1 else draws[:1]
         return from_variables(self.structure, {name: x[chosen] for name, x in self.values.items()})
@@ -45,9 +49,8 @@ class Process:
     def estimate(self) -> Parameters:
         return from_variables(self.structure, {name: x.mean(axis=0)[None] for name, x in self.values.items()})
 
-    def path_draws(self, most: int, first: int) -> np.ndarray:
+    def path_draws(self, count: int, first: int) -> np.ndarray:
         """The draw behind each path that starts from the data at times ``first`` and later."""
-        count = min(most, self.n_draws if self.n_draws > 1 else _PATHS)
         distinct = count
         if self.gap_draws is None and np.isnan(self.problem.z[first:]).any():
             distinct = min(count, _MAX_GAP_SYSTEMS)  # each needs a linear system of its own

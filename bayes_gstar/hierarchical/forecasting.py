@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from bayes_gstar.data.regressors import FutureCovariates, complete_covariate, future_covariate
-from bayes_gstar.errors import ModelError, ModelWarning, check_count, warn
+from bayes_gstar.errors import check_count
+from bayes_gstar.forecast.budget import CLASSICAL_PATHS, path_count
 from bayes_gstar.forecast.forecast import Forecast
 from bayes_gstar.forecast.matching import time_positions
 from bayes_gstar.hierarchical.design import Design, regressors
@@ -18,9 +19,6 @@ from bayes_gstar.hierarchical.prediction import Prediction
 from bayes_gstar.inference.sampler import one_blas_thread
 from bayes_gstar.spatial.grids import covariate_of_places, new_places
 
-_CLASSICAL_PATHS = 4000
-_USUAL_BYTES, _MOST_BYTES = 400e6, 2e9
-_FEW_PATHS, _FEWEST_PATHS = 200, 100
 # Each parameter draw needs a covariance of the places to be formed and factored: this many entries in all.
 _COVARIANCE_ENTRIES, _FEWEST_PARAMETER_DRAWS = 1.5e8, 25
 
@@ -85,18 +83,7 @@ class Forecaster:
         return regressors(self.design.model, positions, places, covariate)
 
     def _count(self, cells: int) -> int:
-        wanted = _CLASSICAL_PATHS if self.latent is None else len(self.vectors)
-        count = min(wanted, max(int(_USUAL_BYTES / (8 * cells)), _FEWEST_PATHS))
-        remedy = "Ask for fewer places or times, with time= or a shorter horizon."
-        if 8 * cells * count > _MOST_BYTES:
-            raise ModelError(
-                f"Even {count} paths of {cells:,} values would take {8e-9 * cells * count:.1f} GB. {remedy}"
-            )
-        if count < min(wanted, _FEW_PATHS):
-            warn(
-                f"Only {count} paths of {cells:,} values fit in memory, so intervals are rough. {remedy}", ModelWarning
-            )
-        return count
+        return path_count(CLASSICAL_PATHS if self.latent is None else len(self.vectors), cells)
 
     def _draw(self, prediction: Prediction, count: int) -> np.ndarray:
         """`count` paths on the original scale, spread evenly over the parameter draws."""

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_gstar.errors import ConvergenceWarning, DataError, ModelError, check_count, check_probability, warn
+from bayes_gstar.errors import ConvergenceWarning, DataError, ModelError, check_probability, warn
+from bayes_gstar.inference.parallel import check_jobs, run_all
 from bayes_gstar.plots.quantiles import plot_normal_quantiles
 
 if TYPE_CHECKING:
@@ -75,15 +76,8 @@ def run_bootstrap(
     n_jobs: int,
     progressbar: bool,
 ) -> Bootstrap:
-    from joblib import Parallel, delayed
-    from rich.console import Console
-    from rich.progress import track
-
-    if n_jobs != -1:
-        check_count("n_jobs", n_jobs)
-    jobs = Parallel(n_jobs=n_jobs, return_as="generator")(delayed(_attempt)(refit, child) for child in rng.spawn(n))
-    shown = track(jobs, "Refitting", total=n, console=Console(stderr=True), transient=True) if progressbar else jobs
-    results = list(shown)
+    check_jobs(n_jobs)
+    results = run_all(_attempt, [(refit, own) for own in rng.spawn(n)], n_jobs, "Refitting" if progressbar else None)
     failures = tuple(result for result in results if isinstance(result, str))
     if n - len(failures) < 3:
         raise ModelError(f"{len(failures)} of {n} bootstrap refits failed. The first said: {failures[0]}")

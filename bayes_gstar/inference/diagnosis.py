@@ -19,7 +19,7 @@ from bayes_gstar.plots.style import new_figure
 from bayes_gstar.spatial.links import normalise
 from bayes_gstar.stats import arch_lm, breusch_pagan, ljung_box, shapiro_wilk
 from bayes_gstar.stats.dependence import moran_of
-from bayes_gstar.stats.inputs import as_panel, choose_lags, span, standardised
+from bayes_gstar.stats.inputs import as_panel, choose_lags, count_times, standardised
 from bayes_gstar.stats.multiplicity import shuffled_simes, simes
 from bayes_gstar.stats.results import HypothesisTest
 from bayes_gstar.stats.white_noise import arch_lm_figures, ljung_box_figures, portmanteau_of
@@ -72,18 +72,20 @@ class Diagnosis:
 
     def _verdict(self) -> str:
         results = self.table["result"]
-        untested = f" {n} could not be made." if (n := (results == "not tested").sum()) else ""
-        return f"Diagnosis: {(results == 'failed').sum()} of {len(results)} checks failed.{untested}"
+        failed, untested = (results == "failed").sum(), (results == "not tested").sum()
+        made = len(results) - untested
+        text = f"{failed or 'None'} of {made} check{'s' * int(made != 1)} failed."
+        return text + (f" {untested} more could not be made." if untested else "")
 
     def __repr__(self) -> str:
         rows = [f"{name:<14} {row.result:<11} {row.finding}" for name, row in self.table.iterrows()]
         tips = [textwrap.fill(text, 100, initial_indent="- ", subsequent_indent="  ") for text in self.advice]
-        return "\n".join([self._verdict(), *rows, *tips])
+        return "\n".join([f"Diagnosis: {self._verdict()}", *rows, *tips])
 
     def _repr_html_(self) -> str:
         table = self.table.drop(columns="advice").to_html(na_rep="", float_format="{:.3g}".format)
         tips = "".join(f"<li>{html.escape(text)}</li>" for text in self.advice)
-        return f"<p><b>{self._verdict()}</b></p>{table}<ul>{tips}</ul>"
+        return f"<p><b>Diagnosis: {self._verdict()}</b></p>{table}<ul>{tips}</ul>"
 
 
 @dataclass(frozen=True)
@@ -157,7 +159,7 @@ class _ResidualChecks:
         return _judge(test.p_value, finding, remedy, test)
 
     def arch_lm(self) -> _Check:
-        lags = int(np.clip(span(self.scores) // 10, 1, 4))
+        lags = int(np.clip(count_times(self.scores) // 10, 1, 4))
         test = arch_lm(self.panel, lags=lags)
         p_value = self._overall(test, lambda rows: arch_lm_figures(rows, lags))
         finding = _count("spells of high variance", test.p_value, p_value)

@@ -117,7 +117,7 @@ class FastGraph:
         return rng.choice([-1, 1], self.size) * rng.uniform(0.75, 1.5, self.size)
 
 
-class Draws(NamedTuple):
+class Trace(NamedTuple):
     values: Arrays  # each (chain, draw, …)
     stats: xr.Dataset
 
@@ -142,7 +142,7 @@ def sample(graph: FastGraph, options: Sampling, rng: np.random.Generator) -> tup
     return values["kept"], stats
 
 
-def _by_nutpie(graph: FastGraph, options: Sampling, rng: np.random.Generator) -> Draws:
+def _by_nutpie(graph: FastGraph, options: Sampling, rng: np.random.Generator) -> Trace:
     import nutpie
 
     with _compiling:
@@ -187,7 +187,7 @@ def _compiled(module: str, size: int, n_kept: int) -> Any:
     return import_module("nutpie").compile_pymc_model(blank.to_model(), jitter_rvs=set())
 
 
-def sample_model(model: Any, options: Sampling, rng: np.random.Generator) -> Draws:
+def sample_model(model: Any, options: Sampling, rng: np.random.Generator) -> Trace:
     """Draw all variables of any PyMC model: the fallback when a prior rules the fast graph out."""
     import pymc as pm
 
@@ -222,14 +222,14 @@ def _read_tree(trace: Any) -> tuple[Arrays, Arrays]:
     return {str(name): x.values for name, x in trace["posterior"].data_vars.items()}, stats
 
 
-def _checked(values: Arrays, stats: Arrays, options: Sampling) -> Draws:
+def _checked(values: Arrays, stats: Arrays, options: Sampling) -> Trace:
     thin = options._thin
     if not all(x.shape[:2] == (options.chains, options.draws * thin) and np.isfinite(x).all() for x in values.values()):
         raise RuntimeError("The sampler stopped early or returned numbers that are not finite. Run the fit again.")
     diverging = stats["diverging"].reshape(options.chains, -1, thin).any(axis=2)  # thinning must hide none
     stats = {name: x[:, ::thin] for name, x in stats.items()} | {"diverging": diverging}
     coords = {"chain": np.arange(options.chains), "draw": np.arange(options.draws)}
-    return Draws(
+    return Trace(
         {name: np.ascontiguousarray(x[:, ::thin]) for name, x in values.items()},
         xr.Dataset({name: (_DIMS, x) for name, x in stats.items()}, coords),
     )

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayes_gstar.plots.fan import as_dates
 from bayes_gstar.plots.style import COLOURS, INK, figure_for, label_locations, plain
 
 if TYPE_CHECKING:
@@ -128,7 +129,7 @@ def moran_scatter(own: pd.Series, around: np.ndarray, slope: float, ax: "Axes | 
 
 def moran_series(table: pd.DataFrame, ax: "Axes | None" = None) -> "Figure":
     figure, ax = figure_for(ax)
-    times = table.index.to_timestamp() if isinstance(table.index, pd.PeriodIndex) else table.index
+    times = as_dates(table.index)
     reach = 1.96 * np.sqrt(table["variance"])
     ax.fill_between(times, table["expected"] - reach, table["expected"] + reach, color="0.85", label="chance")
     ax.plot(times, table["statistic"], ".", markersize=4 if len(table) <= 500 else 1.5)

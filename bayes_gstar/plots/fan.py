@@ -33,7 +33,7 @@ def panel_grid(count: int, ax: "Axes | None" = None) -> tuple["Figure", list["Ax
     return figure, list(axes.flat[:count])
 
 
-def time_positions(times: pd.Index) -> pd.Index:
+def as_dates(times: pd.Index) -> pd.Index:
     """Times in a form that Matplotlib can place."""
     return times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
 
@@ -61,17 +61,17 @@ def fan_chart(
     labels, times, own_figure = bands[0].columns, bands[0].index, ax is None
     figure, axes = panel_grid(len(labels), ax)
     for label, ax in zip(labels, axes, strict=True):
-        _fan(ax, time_positions(times), [band[label].to_numpy() for band in bands])
+        _fan(ax, as_dates(times), [band[label].to_numpy() for band in bands])
         if history is not None and history[label].notna().any():
             past = history[label]
-            ax.plot(time_positions(past.index), past.to_numpy(), ".-", color=INK, lw=0.9, ms=2, label="data")
+            ax.plot(as_dates(past.index), past.to_numpy(), ".-", color=INK, lw=0.9, ms=2, label="data")
         if observed is not None:
             size = 3.5 if len(times) <= 40 else 1.5
             actual = observed[label].to_numpy()
-            ax.plot(time_positions(times), actual, "o", color=COLOURS[1], ms=size, label="observed")
+            ax.plot(as_dates(times), actual, "o", color=COLOURS[1], ms=size, label="observed")
         format_time_axis(ax, times)
         if len(times) == 1 and (history is None or history.empty):
-            ax.set_xticks(time_positions(times), times.astype(str))
+            ax.set_xticks(as_dates(times), times.astype(str))
         ax.set_title(plain(label), fontsize=10, loc="left")
     entries = {text: h for a in axes for h, text in zip(*a.get_legend_handles_labels(), strict=True)}
     if own_figure:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayes_gstar.plots.fan import format_time_axis, time_positions
+from bayes_gstar.plots.fan import as_dates, format_time_axis
 from bayes_gstar.plots.style import COLOURS, INK, figure_for, label_locations, new_figure, plain
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def _scores(ax: "Axes", table: pd.DataFrame, score: str) -> list["Line2D"]:
         lines = _lines(ax, np.arange(len(table)), table, style="")
         label_locations(ax.xaxis, list(table.index))
     else:
-        lines = _lines(ax, time_positions(table.index), table)
+        lines = _lines(ax, as_dates(table.index), table)
         format_time_axis(ax, table.index)
         ax.set_xlabel("steps ahead" if table.index.name == "horizon" else "forecast origin")
     if score == "coverage":

@@ -33,7 +33,7 @@ class _Listed(Recipe):
             self._set(name, tuple(np.asarray(getattr(self, name)).tolist()))
 
     def __repr__(self) -> str:
-        return f"{self.title}({len(self.labels)} locations, {len(self.rows)} links)"
+        return f"{self._title}({len(self.labels)} locations, {len(self.rows)} links)"
 
     def _in_panel_order(self, panel: Panel, values: np.ndarray, *, all_needed: bool) -> sparse.csr_array:
         position = self._positions(panel.labels)
@@ -66,8 +66,8 @@ class _Listed(Recipe):
 
 @dataclass(frozen=True, repr=False)
 class Contiguity(_Listed):
-    title = "contiguity"
-    has_rings = True
+    _title = "contiguity"
+    _has_rings = True
     # A list of borders cannot name an island. A graph or a matrix can, so there an absence is a mistake.
     names_islands: bool = True
 
@@ -80,7 +80,7 @@ class Contiguity(_Listed):
 
 @dataclass(frozen=True, repr=False)
 class Matrix(_Listed):
-    title = "matrix"
+    _title = "matrix"
     values: tuple[float, ...]
 
     def _check_order(self, order: int) -> None:

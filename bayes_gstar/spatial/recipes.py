@@ -29,9 +29,9 @@ _FEWEST_PAIRS = 8
 class Recipe:
     """A rule that gives the spatial weights of any panel. Made by the functions in `bg.weights`."""
 
-    title: ClassVar[str]
+    _title: ClassVar[str]
     # Whether "exactly l steps away" defines spatial orders above the first.
-    has_rings: ClassVar[bool] = False
+    _has_rings: ClassVar[bool] = False
 
     def matrix(self, panel: Panel, order: int = 1) -> pd.DataFrame:
         """The weights of one spatial order, as a frame whose row i says how location i weighs the others.
@@ -59,10 +59,10 @@ class Recipe:
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{field.name}={getattr(self, field.name)!r}" for field in fields(self))
-        return f"{self.title}({arguments})"
+        return f"{self._title}({arguments})"
 
     def _check_order(self, order: int) -> None:
-        if order > 1 and not self.has_rings:
+        if order > 1 and not self._has_rings:
             raise ModelError(
                 f"Spatial order {order} has no meaning for {self!r}, which grades neighbours instead of "
                 "sorting them into rings. Use spatial_order=1, or nearest, distance_band or contiguity "
@@ -112,13 +112,13 @@ class Recipe:
     def _set_positive(self, name: str) -> None:
         value = getattr(self, name)
         if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
-            raise ModelError(f"`{name}` of {self.title} weights must be a positive number, not {value!r}.")
+            raise ModelError(f"`{name}` of {self._title} weights must be a positive number, not {value!r}.")
         self._set(name, value if type(value) is int else float(value))
 
 
 @dataclass(frozen=True, repr=False)
 class Uniform(Recipe):
-    title = "uniform"
+    _title = "uniform"
 
     def _unnormalised(self, panel: Panel, levels: np.ndarray, changes: np.ndarray) -> np.ndarray:
         return 1 - np.eye(len(panel.labels))
@@ -126,7 +126,7 @@ class Uniform(Recipe):
 
 @dataclass(frozen=True, repr=False)
 class InverseDistance(Recipe):
-    title = "inverse_distance"
+    _title = "inverse_distance"
     power: float = 1
 
     def __post_init__(self) -> None:
@@ -149,8 +149,8 @@ class InverseDistance(Recipe):
 
 @dataclass(frozen=True, repr=False)
 class Nearest(Recipe):
-    title = "nearest"
-    has_rings = True
+    _title = "nearest"
+    _has_rings = True
     k: int
 
     def __post_init__(self) -> None:
@@ -166,8 +166,8 @@ class Nearest(Recipe):
 
 @dataclass(frozen=True, repr=False)
 class DistanceBand(Recipe):
-    title = "distance_band"
-    has_rings = True
+    _title = "distance_band"
+    _has_rings = True
     radius: float
 
     def __post_init__(self) -> None:
@@ -185,7 +185,7 @@ class DistanceBand(Recipe):
 
 @dataclass(frozen=True, repr=False)
 class CrossCorrelation(Recipe):
-    title = "cross_correlation"
+    _title = "cross_correlation"
     lag: int = 1
     signed: bool = True
 
@@ -224,7 +224,7 @@ class CrossCorrelation(Recipe):
 
 @dataclass(frozen=True, repr=False)
 class Kernel(Recipe):
-    title = "kernel"
+    _title = "kernel"
     name: str = "gaussian"
     bandwidth: float | None = None
 

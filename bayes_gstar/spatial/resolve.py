@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 type Recipes = Recipe | tuple[Recipe, ...] | None
 
-_BY_NAME = {kind.title: kind for kind in (Uniform, InverseDistance, CrossCorrelation, Kernel)}
+_BY_NAME = {kind._title: kind for kind in (Uniform, InverseDistance, CrossCorrelation, Kernel)}
 _NEED_ARGUMENT = {"nearest": "k", "distance_band": "radius", "contiguity": "neighbours"}
 RECIPES = (*_BY_NAME.values(), Nearest, DistanceBand, given.Contiguity, given.Matrix)
 

@@ -32,14 +32,14 @@ def spatial_matrices(panel: Panel, weights: object, spatial_order: int | None) -
     return weight_matrices(recipes, panel, spatial_order)
 
 
-def span(values: np.ndarray) -> int:
+def count_times(values: np.ndarray) -> int:
     """The number of times with any observation."""
     return int(np.isfinite(values).any(axis=1).sum())
 
 
 def choose_lags(panel: Panel, lags: int | None, fitted_lags: int = 0) -> int:
     """Check `lags`, or choose 10, or a short season, as far as the data allow."""
-    times = span(panel.values)
+    times = count_times(panel.values)
     if lags is None:
         wanted = max([10, fitted_lags + 3, *(int(s) for s in panel._calendar.seasons if s <= 24)])
         lags = max(min(wanted, times // 4), fitted_lags + 1)

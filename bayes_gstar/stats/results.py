@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Statistic:
-    """A table of figures with its plot."""
+    """A `table` of figures, with a `title`, a `note` on how to read it, and a plot."""
 
     title: str
     note: str

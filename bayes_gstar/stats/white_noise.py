@@ -14,7 +14,7 @@ from bayes_gstar.stats.inputs import (
     Data,
     as_panel,
     choose_lags,
-    span,
+    count_times,
     spatial_lags,
     spatial_matrices,
     standardised,
@@ -166,7 +166,7 @@ def _lags_beyond(panel: Panel, lags: int | None, fitted_lags: int) -> int:
     if lags <= fitted_lags:
         raise ModelError(
             f"lags={lags} leaves no degrees of freedom after {fitted_lags} fitted lags. Use between "
-            f"{fitted_lags + 1} and {span(panel.values) // 2}."
+            f"{fitted_lags + 1} and {count_times(panel.values) // 2}."
         )
     return lags
 

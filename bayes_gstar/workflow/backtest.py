@@ -13,6 +13,7 @@ from bayes_gstar.data.panel import Panel, check_panel
 from bayes_gstar.errors import DataError, ModelError, ModelWarning, check_count, warn
 from bayes_gstar.forecast import paths, scores
 from bayes_gstar.forecast.matching import span
+from bayes_gstar.inference.parallel import check_jobs, run_all
 from bayes_gstar.inference.sampler import Seed, as_rng, one_blas_thread
 from bayes_gstar.workflow.backtest_result import PROBABILITIES, Backtest
 from bayes_gstar.workflow.baselines import Naive
@@ -77,8 +78,7 @@ def backtest(
     check_panel(panel)
     for argument, value in {"horizon": horizon, "windows": windows, "step": step}.items():
         check_count(argument, value)
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
-        raise ModelError(f"n_jobs must be a number of processes, or -1 for all cores, not {n_jobs!r}.")
+    check_jobs(n_jobs)
     entries = as_entries(models)
     check_windows(entries, panel, horizon, windows, step)
     lengths = len(panel.times) - horizon - step * np.arange(windows)[::-1]
@@ -89,7 +89,8 @@ def backtest(
     root = int(as_rng(random_seed).integers(2**63))
     seeds = [int(np.random.default_rng([root, length]).integers(2**63)) for length in lengths]
     jobs = [(name, _Window(int(n), horizon, seed)) for name in entries for n, seed in zip(lengths, seeds, strict=True)]
-    outcomes = _run(jobs, entries, panel, n_jobs, progressbar)
+    calls = [(entries[name], panel, window, n_jobs != 1) for name, window in jobs]
+    outcomes = run_all(_attempt, calls, n_jobs, "Backtesting" if progressbar else None)
     keys = [(name, panel.times[window.length - 1]) for name, window in jobs]
     return _collect(dict(zip(keys, outcomes, strict=True)), panel, panel.times[lengths - 1], horizon, step)
 
@@ -103,21 +104,6 @@ def _baselines(panel: Panel, season: int | None, shortest: int) -> dict[str, Ent
             raise ModelError(f"season={season} is too long for the first window's {shortest} training times.")
     seasonal = {"seasonal naive": Entry(Naive(season))} if season and season + 2 <= shortest else {}
     return {"naive": Entry(Naive()), **seasonal}
-
-
-def _run(
-    jobs: list[tuple[str, _Window]], entries: Mapping[str, Entry], panel: Panel, n_jobs: int, progressbar: bool
-) -> list[_Outcome]:
-    from joblib import Parallel, delayed
-    from rich.console import Console
-    from rich.progress import track
-
-    tasks = (delayed(_attempt)(entries[name], panel, window, n_jobs != 1) for name, window in jobs)
-    outcomes = Parallel(n_jobs=n_jobs, return_as="generator")(tasks)
-    console = Console(stderr=True)
-    if progressbar and (console.is_terminal or console.is_jupyter):
-        outcomes = track(outcomes, "Backtesting", total=len(jobs), console=console, transient=True)
-    return list(outcomes)
 
 
 def _attempt(entry: Entry, panel: Panel, window: _Window, parallel: bool) -> _Outcome:

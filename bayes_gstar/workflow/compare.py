@@ -178,7 +178,7 @@ def _transform_of(fit: Fit) -> tuple[Any, ...]:
 
 
 def _scale(fit: Fit) -> tuple[Any, ...]:
-    return _transform_of(fit), getattr(fit.model, "diff", None) or None
+    return _transform_of(fit), tuple(sorted(getattr(fit.model, "_differences", ())))
 
 
 def _criteria(fits: Mapping[str, Fit]) -> tuple[pd.DataFrame, list[str]]:

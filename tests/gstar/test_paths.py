@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_gstar as bg
+from bayes_gstar.forecast import budget
 from tests.helpers import make_panel, with_gaps
 
 LABELS = list("abc")
@@ -121,3 +122,14 @@ def test_imputation_intervals_cover_hidden_real_values(method, errors):
     lower, upper = fit.impute(random_seed=0).interval(0.9)
     coverage = ((lower.to_numpy() <= wind.values) & (wind.values <= upper.to_numpy()))[hidden].mean()
     assert 0.85 <= coverage <= 0.95
+
+
+def test_too_few_paths_are_announced_and_far_too_few_refused(monkeypatch):
+    fit = bg.GSTAR().fit(with_gaps(make_panel(changes(60)), [(5, 0), (20, 1)]), method="ols")
+    monkeypatch.setattr(budget, "_USUAL_BYTES", 150 * 8 * 60 * 3)
+    assert len(fit.forecast(30).draws) == 300
+    for request in (lambda: fit.forecast(60), fit.impute):
+        with pytest.warns(bg.ModelWarning, match="Only 150 paths"):
+            assert request().draws.shape == (150, 60, 3)
+    with pytest.raises(bg.ModelError, match="shorter horizon"):
+        fit.forecast(10**7)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_gstar as bg
-from bayes_gstar.hierarchical import forecasting
+from bayes_gstar.forecast import budget
 from bayes_gstar.hierarchical.design import make_design
 from bayes_gstar.hierarchical.estimation import smoothed_groups
 from bayes_gstar.hierarchical.fit import HierarchicalFit
@@ -118,7 +118,7 @@ def test_seasons_continue_into_the_forecast():
 def test_large_requests_are_thinned_with_a_warning_or_refused(rain, monkeypatch):
     places = bg.grid(rain.panel, 3).assign(elevation=2000)
     tmax = {"tmax": pd.Series(15.0, rain.panel.times)}
-    monkeypatch.setattr(forecasting, "_USUAL_BYTES", 150 * 8 * 9 * 60)
+    monkeypatch.setattr(budget, "_USUAL_BYTES", 150 * 8 * 9 * 60)
     with pytest.warns(bg.ModelWarning, match="Only 150 paths"):
         assert rain.interpolate(places, covariates=tmax).draws.shape == (150, 60, 9)
     with pytest.raises(bg.ModelError, match="coarser grid"):

@@ -82,3 +82,8 @@ def test_bad_input_is_named():
         bg.compare([ols()])
     with pytest.raises(bg.ModelError, match="phi_1_0"):
         bg.compare({"OLS": ols()}).plot("phi_10")
+
+
+def test_two_spellings_of_one_difference_are_one_scale():
+    assert not bg.compare({"count": ols(diff=1), "lags": ols(diff=[1])}).notes
+    assert "different units" in bg.compare({"first": ols(diff=1), "second": ols(diff=2)}).notes[-1]

@@ -78,7 +78,7 @@ def neighbours(model: GSTAR, choices: list) -> Iterator[GSTAR]:
     """Each set of weights, with at least one ring of neighbours at the first lag, and two where it has them."""
     later = [min(order, 1) for order in model._orders[1:]]
     for choice in choices:
-        rings = len(choice) if isinstance(choice, tuple) else 1 + choice.has_rings
+        rings = len(choice) if isinstance(choice, tuple) else 1 + choice._has_rings
         for first in range(1, rings + 1):
             yield _with_lags(replace(model, weights=choice, spatial_order=0), list(model._lags), [first, *later])
 
