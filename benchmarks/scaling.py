@@ -13,7 +13,12 @@ QUIET = {"random_seed": 1, "progressbar": False}
 def second_fit_and_forecast(locations, times):
     model, panel = bg.GSTAR(weights=NEAREST), network(locations, times)
     model.fit(network(10, 50), **QUIET).forecast(1)
-    return best_time(lambda: model.fit(panel, **QUIET).forecast(12, random_seed=1), repeats=2)
+
+    def work(seed):
+        model.fit(panel, random_seed=seed, progressbar=False).forecast(12, random_seed=seed)
+
+    # Some seeds sample twice, whatever the number of times.
+    return np.median([timed(work, seed)[0] for seed in range(1, 6)])
 
 
 def wind():

@@ -13,6 +13,7 @@ from bayes_gstar.inference.sampler import TUNE, Sampling, say
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 _CAREFUL_TARGETS = (0.95, 0.99)
+_AMPLE_ESS = 1000
 _THIN = 4
 _MAX_UNTHINNED_BYTES = 6e8
 
@@ -27,13 +28,8 @@ def converged(draw: Callable[[Sampling], tuple[xr.Dataset, xr.Dataset]], asked: 
         worst, before = worst_of(convergence, stats), options
         if worst["divergences"] and target and asked.target_accept is None:
             options = replace(options, target_accept=target)
-        least, thin = (
-            min(worst["ess_bulk"], worst["ess_tail"]),
-            min(_THIN, int(_MAX_UNTHINNED_BYTES / posterior.nbytes)),
-        )
-        slow = worst["r_hat"] > MAX_R_HAT or least < MIN_ESS
-        if slow and target and may_lengthen and thin > options._thin and least > MIN_ESS / (2 * thin):
-            options = replace(options, tune=2 * TUNE, _thin=thin)
+        if target and may_lengthen:
+            options = _lengthened(options, worst, posterior.nbytes)
         if options is before:
             break
         say("The chains have not settled. Sampling again, more carefully.", asked.progressbar)
@@ -44,6 +40,18 @@ def converged(draw: Callable[[Sampling], tuple[xr.Dataset, xr.Dataset]], asked: 
             ConvergenceWarning,
         )
     return {"posterior": posterior, "sample_stats": stats, "convergence": convergence}
+
+
+def _lengthened(options: Sampling, worst: dict[str, float], posterior_bytes: int) -> Sampling:
+    """Longer chains, thinned to the same size, if they are needed and can help."""
+    least, thin = min(worst["ess_bulk"], worst["ess_tail"]), min(_THIN, int(_MAX_UNTHINNED_BYTES / posterior_bytes))
+    slow = worst["r_hat"] > MAX_R_HAT or least < MIN_ESS
+    if not (slow and thin > options._thin and least > MIN_ESS / (2 * thin)):
+        return options
+    # The largest of hundreds of R-hats can pass its limit by chance, though every chain mixes well.
+    if least > _AMPLE_ESS and options._thin == 1:
+        return replace(options, _thin=2)
+    return replace(options, tune=2 * TUNE, _thin=thin)
 
 
 def worst_of(convergence: xr.Dataset, sample_stats: xr.Dataset) -> dict[str, float]:

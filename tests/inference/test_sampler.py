@@ -62,6 +62,22 @@ def test_only_settings_left_alone_are_raised():
     assert seen[3:] == [(0.9, 1)]
 
 
+@pytest.mark.parametrize(("enough", "tried"), [(2, [1, 2]), (4, [1, 2, 4])])
+def test_r_hat_alone_first_gets_a_short_second_try(enough, tried):
+    seen = []
+
+    def draw(options):
+        """Independent draws; until they are thinned enough, one chain is wider than the rest."""
+        seen.append(options._thin)
+        x = np.random.default_rng(0).normal(size=(4, 1000))
+        x[0] *= 1 if options._thin >= enough else 1.45
+        diverging = np.zeros((4, 1000), bool)
+        return xr.Dataset({"x": (("chain", "draw"), x)}), xr.Dataset({"diverging": (("chain", "draw"), diverging)})
+
+    converged(draw, Sampling(progressbar=False))
+    assert seen == tried
+
+
 def test_an_interrupt_returns_nothing_and_the_next_fit_works():
     model, panel = bg.GSTAR(), simulate_gstar()
     expected = model.fit(panel, **QUIET)
