@@ -25,6 +25,8 @@ def run(path: Path, write: bool) -> None:
     if len(text.encode()) > LARGEST_BYTES:
         sys.exit(f"{path.name} has grown past {LARGEST_BYTES / 1e6} MB: draw fewer or smaller figures.")
     if write:
+        if "site-packages" in text:
+            sys.exit(f"An output of {path.name} shows a path on this machine: set warnings.formatwarning there.")
         path.write_text(text, encoding="utf-8")
 
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SMALLEST_P = 1e-6
+_LABELS_PER_INCH = 8.7
 
 
 def correlogram(
@@ -77,7 +78,7 @@ def p_values(values: pd.Series, title: str, ax: "Axes | None" = None) -> "Figure
     floor = " (smaller ones are drawn at 10⁻⁶)" if (values < _SMALLEST_P).any() else ""
     ax.set(yscale="log", ylabel=f"p-value{floor}", xlim=(-0.6, len(values) - 0.4))
     ax.set_ylim(min(np.nanmin(shown), 0.01) / 2, 1.5)
-    label_locations(ax.xaxis, list(values.index), most=_most_labels(len(values)))
+    label_locations(ax.xaxis, list(values.index), most=_most_labels(ax, len(values)))
     ax.set_title(f"{title}: {(values < 0.05).sum()} of {values.count()} below 0.05", fontsize=10)
     return figure
 
@@ -109,7 +110,7 @@ def powers(values: pd.Series, common: float, ax: "Axes | None" = None) -> "Figur
     ax.axhline(common, color=COLOURS[1], label=f"best for all: {common:g}")
     ax.set_yticks([-1, 0, 0.5, 1, 2], ["−1", "log: 0", "root: 0.5", "none: 1", "2"])
     ax.grid(axis="y", color="0.9")
-    label_locations(ax.xaxis, list(values.index), most=_most_labels(len(values)))
+    label_locations(ax.xaxis, list(values.index), most=_most_labels(ax, len(values)))
     ax.set_title("Box-Cox powers", fontsize=10)
     ax.legend(fontsize=8)
     return figure
@@ -155,9 +156,10 @@ def criteria(table: pd.DataFrame, title: str, ax: "Axes | None" = None) -> "Figu
     return figure
 
 
-def _most_labels(count: int) -> int:
+def _most_labels(ax: "Axes", count: int) -> int:
     """Every location is named while that is legible; beyond that a few names give the bearings."""
-    return 50 if count <= 50 else 20
+    inches = ax.bbox.width / ax.figure.dpi
+    return max(min(int(_LABELS_PER_INCH * inches), 50 if count <= 50 else 20), 1)
 
 
 def _legend_above_the_data(ax: "Axes") -> None:

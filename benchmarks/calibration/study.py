@@ -24,7 +24,9 @@ METHODS = {
 def replicate(times, correlation, seed):
     rng = np.random.default_rng(seed)
     truth = rng.uniform([0.1, -0.05], [0.6, 0.35], (N, 2))
-    y = 1 + rng.multivariate_normal(np.zeros(N), correlation + (1 - correlation) * np.eye(N), 50 + times + HORIZON)
+    covariance = correlation + (1 - correlation) * np.eye(N)
+    # With equal eigenvalues the default factor, and so the panel, would depend on the processor.
+    y = 1 + rng.multivariate_normal(np.zeros(N), covariance, 50 + times + HORIZON, method="cholesky")
     for t in range(1, len(y)):
         y[t] += truth[:, 0] * y[t - 1] + truth[:, 1] * (WEIGHTS @ y[t - 1])
     train, test = bg.Panel.from_frame(pd.DataFrame(y[50:])).split(HORIZON)
