@@ -29,7 +29,7 @@ def estimate(problem: Problem, method: str, iterate: bool) -> tuple[dict[str, xr
     check_design(design, n_shared)
     solution, notes = ols(design, n_shared, correlated), list[str]()
     check_residuals(design, solution.residuals)
-    shrinkage = needed_shrinkage(solution.residuals, design.used, notes) if correlated else None
+    shrinkage = needed_shrinkage(solution.residuals, design.used, method, notes) if correlated else None
 
     def labelled(parameters: Parameters) -> xr.Dataset:
         return to_dataset(structure, to_variables(structure, parameters, n_shared), chains=1)

@@ -59,7 +59,7 @@ def estimate_covariance(
     return covariance
 
 
-def needed_shrinkage(residuals: np.ndarray, used: np.ndarray, notes: list[str]) -> float:
+def needed_shrinkage(residuals: np.ndarray, used: np.ndarray, method: str, notes: list[str]) -> float:
     """Zero unless the covariance is singular or nearly so; then Schäfer and Strimmer's intensity, with a word."""
     locations, counts = len(used), used.sum(axis=1)
     standard = residuals / np.sqrt((residuals**2).sum(axis=1) / counts)[:, None]
@@ -70,9 +70,13 @@ def needed_shrinkage(residuals: np.ndarray, used: np.ndarray, notes: list[str]) 
     off = ~np.eye(locations, dtype=bool)
     variance = (standard**2 @ standard.T**2 / n - correlation**2) / (n - 1)
     shrinkage = float(np.clip(variance[off].sum() / (correlation[off] ** 2).sum(), 0.05, 1))
+    if method == "ols":
+        effect = "The coefficients do not use it, but intervals for totals can be too narrow."
+    else:
+        effect = "Standard errors are then too small; those of method='ols' are not."
     notes.append(
         f"The error covariance of {locations} locations is nearly singular with {counts.min()} times, so it is shrunk "
-        f"{shrinkage:.0%} toward its diagonal. Standard errors are then too small; those of method='ols' are not."
+        f"{shrinkage:.0%} toward its diagonal. {effect}"
     )
     warn(notes[-1], ModelWarning)
     return shrinkage

@@ -38,6 +38,13 @@ def test_the_page_stands_alone_and_gives_the_forecasts_first(run):
     assert "Jan 2023 to Dec 2023" in page.text["accuracy"]
 
 
+def test_the_heading_names_the_variable_if_it_has_a_name(run):
+    run(QUICK)
+    assert "Forecast of" not in Page().text["top"]
+    run(f"{QUICK} --value <rain>")
+    assert "Forecast of <rain>" in Page().text["top"]
+
+
 def test_the_chart_puts_the_median_at_its_height_on_the_axis(run):
     run(f"{QUICK} --horizon 3")
     card = Path("results/report.html").read_text(encoding="utf-8").split("<article>")[1]

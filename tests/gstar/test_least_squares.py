@@ -96,6 +96,13 @@ def test_gls_shrinks_a_singular_covariance_and_says_so():
     assert np.isfinite(fit.summary()[["estimate", "sd"]]).all(axis=None)
 
 
+def test_shrinkage_leaves_ols_and_its_standard_errors_alone():
+    panel = simulate_gstar(15, 20)
+    with pytest.warns(bg.ModelWarning, match="shrunk.*coefficients do not use it"):
+        fit = bg.GSTAR(errors="correlated").fit(panel, method="ols")
+    pd.testing.assert_frame_equal(fit.summary(), bg.GSTAR().fit(panel, method="ols").summary())
+
+
 def test_the_bootstrap_agrees_with_the_standard_errors():
     fit = bg.GSTAR(weights="uniform").fit(simulate_gstar(400), method="ols")
     spread = fit.bootstrap(300, random_seed=0, progressbar=False).replicates.std()
