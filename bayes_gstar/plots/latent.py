@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayes_gstar.plots.fan import as_dates
 from bayes_gstar.plots.style import COLOURS, INK, figure_for
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ def plot_states(
 ) -> "Figure":
     """A line and a band for each column of `mean`."""
     figure, ax = figure_for(ax)
-    times = mean.index.to_timestamp() if isinstance(mean.index, pd.PeriodIndex) else mean.index
+    times = as_dates(mean.index)
     ax.axhline(0, color="0.75", linewidth=0.8)
     for i, state in enumerate(mean.columns):
         colour = COLOURS[i % len(COLOURS)]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayes_gstar.plots.fan import as_dates
 from bayes_gstar.plots.style import COLOURS, figure_for, label_locations, plain
 
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def plot_series(frame: pd.DataFrame, name: str, ax: "Axes | None" = None) -> "Figure":
-    times = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
+    times = as_dates(frame.index)
     if frame.shape[1] <= len(COLOURS):
         figure, ax = figure_for(ax)
         lines = ax.plot(times, frame.to_numpy(), linewidth=1.1)
