@@ -88,7 +88,11 @@ def find_calendar(pieces: Sequence[Observations], log: Log) -> tuple[Calendar, i
     times = pd.unique(np.concatenate([pd.unique(piece.times) for piece in pieces]))
     ends = [piece.last_observed() for piece in pieces]
     if all(end is None for end in ends):
-        raise DataError(f"{pieces[0].layout.table.sheet} has no values: every cell is empty or marks a gap.")
+        name = pieces[0].variable.name
+        raise DataError(
+            f"{pieces[0].layout.table.sheet} has no values{f' of {name!r}' if name else ''}: every cell is empty or "
+            "marks a gap. Fill them in, or choose another variable with value=."
+        )
     last = max(end for end in ends if end is not None)
     if dropped := int((times > last).sum()):
         log.note(f"The last {dropped} times have no values yet and were dropped.")

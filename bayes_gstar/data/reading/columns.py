@@ -323,6 +323,12 @@ class _Sorter:
             ranks[column] = (is_named and count > 1, count, is_words, not is_code, -column)
         if not ranks and repeats and found.times:
             ranks = {column: (False, 0, False, False, 0) for column in self.counters if self._repeats(column)}
+            unfilled = [c for c in found.values if not self.samples[c] and words.is_place_header(self.name(c))]
+            if not ranks and unfilled:  # the names that would tell the repeated times apart are missing
+                raise DataError(
+                    f"In {self.table.sheet}, column {self.name(unfilled[0])!r} is empty or marks gaps, but the times "
+                    "repeat. Fill in each row's location."
+                )
         if ranks:
             found.location = max(ranks, key=lambda column: ranks[column])
             _, count, *_ = ranks[found.location]

@@ -159,6 +159,19 @@ def test_a_lone_empty_key_is_refused_and_not_filled_from_above(write, column, pr
         bg.read_panel(write([["Kota", "Bulan", "Hujan"], *rows]))
 
 
+@pytest.mark.parametrize("options", [{}, {"value": "Hujan"}])
+def test_a_wholly_empty_location_column_is_named(write, options):
+    rows = [[None, month, rain] for _, month, rain in LONG]
+    with pytest.raises(bg.DataError, match=r"column 'Kota' is empty.*Fill in each row's location"):
+        bg.read_panel(write([["Kota", "Bulan", "Hujan"], *rows]), **options)
+
+
+def test_an_empty_variable_beside_a_filled_one_is_named(write):
+    path = write([["Kota", "Bulan", "Suhu", "Hujan"], *([town, month, None, rain] for town, month, rain in LONG)])
+    with pytest.raises(bg.DataError, match="has no values of 'Suhu'"):
+        bg.read_panel(path, value="Suhu")
+
+
 def test_merged_names_are_filled_with_a_note(write, read):
     rows = [[town if time.endswith("01") else None, time, value] for town, time, value in LONG]
     panel = read(write([["Kota", "Bulan", "Hujan"], *rows]))
