@@ -324,7 +324,7 @@ class _Sorter:
         if not ranks and repeats and found.times:
             ranks = {column: (False, 0, False, False, 0) for column in self.counters if self._repeats(column)}
             unfilled = [c for c in found.values if not self.samples[c] and words.is_place_header(self.name(c))]
-            if not ranks and unfilled:  # the names that would tell the repeated times apart are missing
+            if unfilled and not ranks and not self.has_degrees:  # nothing else tells the repeated times apart
                 raise DataError(
                     f"In {self.table.sheet}, column {self.name(unfilled[0])!r} is empty or marks gaps, but the times "
                     "repeat. Fill in each row's location."

@@ -166,6 +166,13 @@ def test_a_wholly_empty_location_column_is_named(write, options):
         bg.read_panel(write([["Kota", "Bulan", "Hujan"], *rows]), **options)
 
 
+def test_coordinates_stand_in_for_an_empty_location_column(write):
+    degrees = {"Garut": [-7.25, 107.5], "Bogor": [-6.5, 106.75]}
+    rows = [[None, *degrees[town], month, rain] for town, month, rain in LONG]
+    panel = bg.read_panel(write([["Kota", "lat", "lon", "Bulan", "Hujan"], *rows]), value="Hujan")
+    assert list(panel.labels) == ["-7.25, 107.5", "-6.5, 106.75"]
+
+
 def test_an_empty_variable_beside_a_filled_one_is_named(write):
     path = write([["Kota", "Bulan", "Suhu", "Hujan"], *([town, month, None, rain] for town, month, rain in LONG)])
     with pytest.raises(bg.DataError, match="has no values of 'Suhu'"):
