@@ -18,11 +18,15 @@ class Kind(NamedTuple):
 
 def kind_of(values: np.ndarray) -> Kind | None:
     """None for values that a normal model may suit."""
-    values = values[np.isfinite(values)]
-    if len(values) < 20 or not np.ptp(values):
+    known = np.isfinite(values)
+    values = values.ravel() if known.all() else values[known]
+    if len(values) < 20:
         return None
-    least, share = float(values.min()), float(np.mean(values == values.min()))
-    if 0 <= least <= 2 and not (values % 1).any() and (np.median(values) <= _SMALL_COUNT or share >= _PILE):
+    least = float(values.min())
+    share = np.count_nonzero(values == least) / len(values)
+    if share == 1:
+        return None
+    if 0 <= least <= 2 and (values == values.round()).all() and (np.median(values) <= _SMALL_COUNT or share >= _PILE):
         zeros = f", and {share:.0%} of them are zero" * (least == 0 and share >= 0.005)
         return Kind(f"The values look like counts{zeros}", "bg.NegativeBinomial()")
     if share >= _PILE and share * len(values) >= 10:

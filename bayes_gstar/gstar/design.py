@@ -149,10 +149,9 @@ def check_design(design: Design, n_shared: int = 0, only: int | None = None) -> 
     gram = design.gram if only is None else by_location @ by_location.mT
     flat = np.einsum("nkk->nk", gram) <= 1e-22 * design.counts[:, None] * design.centre[:size].T ** 2
     gram = gram * ~(flat[:, :, None] | flat[:, None, :]) + absent_terms(design, n_shared)[:, :size, None] * np.eye(size)
-    places = [f"at location {label!r}" for label in problem.labels.to_numpy(object)[checked]]
-    _check_rank(gram[checked, :own, :own], problem.names[:own], places)
+    _check_rank(gram[checked, :own, :own], problem.names[:own], problem.labels[checked])
     if n_shared:
-        _check_rank(gram[:, own:, own:].sum(axis=0)[None], problem.names[own:], ["at every location"])
+        _check_rank(gram[:, own:, own:].sum(axis=0)[None], problem.names[own:], None)
 
 
 def absent_terms(design: Design, n_shared: int) -> np.ndarray:
@@ -173,7 +172,8 @@ def check_residuals(design: Design, residuals: np.ndarray) -> None:
         )
 
 
-def _check_rank(gram: np.ndarray, names: list[str], places: list[str]) -> None:
+def _check_rank(gram: np.ndarray, names: list[str], labels: pd.Index | None) -> None:
+    """With no ``labels``, the one matrix is that of the terms which all locations share."""
     if not names:
         return
     size = np.sqrt(np.einsum("nkk->nk", gram))
@@ -188,7 +188,8 @@ def _check_rank(gram: np.ndarray, names: list[str], places: list[str]) -> None:
         fault = (
             "does not vary in time, so it is collinear with the intercept," if len(involved) == 1 else "are collinear"
         )
+        place = "every location" if labels is None else f"location {labels[i]!r}"
         raise ModelError(
-            f"Term{'s' * (len(involved) > 1)} {some(involved)} {fault} {places[i]}, and cannot be estimated. "
+            f"Term{'s' * (len(involved) > 1)} {some(involved)} {fault} at {place}, and cannot be estimated. "
             f"Drop {'it' if len(involved) == 1 else 'one of them'}."
         )

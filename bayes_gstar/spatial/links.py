@@ -21,10 +21,9 @@ def links_within(points: np.ndarray, reach: float | np.ndarray) -> sparse.csr_ar
     from scipy.spatial import KDTree
 
     found = KDTree(points).query_ball_point(points, reach * (1 + TIE), return_sorted=True)
-    rows = np.repeat(np.arange(len(points)), [len(row) for row in found])
-    columns = np.concatenate(found)
-    others = rows != columns
-    return sparse.csr_array((np.ones(others.sum()), (rows[others], columns[others])), shape=(len(points), len(points)))
+    columns = np.array([other for point, row in enumerate(found) for other in row if other != point], int)
+    row_ends = np.cumsum([0] + [len(row) - 1 for row in found])  # each point finds itself too
+    return sparse.csr_array((np.ones(len(columns)), columns, row_ends), shape=(len(points), len(points)))
 
 
 def rings(links: sparse.csr_array, count: int) -> list[sparse.csr_array]:

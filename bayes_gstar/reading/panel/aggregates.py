@@ -27,7 +27,7 @@ def real_locations(labels: Sequence[str], grid: np.ndarray, closing: set[int], a
             )
     provinces = np.array([areas.is_province(label) for label in labels]) & ~total
     if provinces.sum() == 1 and not empty[i := int(np.argmax(provinces))] and (~(total | empty)).sum() > 2:
-        total[i] = is_sum(grid[:, i], grid[:, ~(total | empty | provinces)])
+        total[i] = is_sum(grid[:, i], np.nansum(grid[:, ~(total | empty | provinces)], axis=1))
         if not total[i] and i in closing:
             log.notice(
                 f"{labels[i]!r} closes a table of smaller places, and was kept as one of them. If it is their total "
