@@ -77,6 +77,11 @@ class Declaration(ABC):
     def unknowns(self, design: "Design", priors: Priors | None, held: Values) -> list[Unknown]:
         """The numbers that the solver moves. Maximum likelihood has no ``priors``."""
 
+    @property
+    def other_starts(self) -> list[dict[str, float]]:
+        """More starts for maximum likelihood, if its unknowns can give the likelihood several peaks."""
+        return []
+
     # For parameters that are functions of the unknowns.
 
     def derive(self, numbers: Values) -> Values:

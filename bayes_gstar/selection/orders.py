@@ -21,6 +21,7 @@ from bayes_gstar.gstar.pose import pose
 from bayes_gstar.gstar.priors import prior_names
 from bayes_gstar.gstar.problem import Problem
 from bayes_gstar.gstar.regression import count_coefficients, gaussian_loglik, gls, ols
+from bayes_gstar.gstar.solver.mode import TOP_FOR_HEIGHT
 from bayes_gstar.gstar.terms import error_terms_of, spatial_orders_of, terms_of
 from bayes_gstar.plots import checks as plots
 from bayes_gstar.sampling.sampler import one_blas_thread
@@ -282,7 +283,7 @@ def _by_likelihood(models: Sequence[Model], largest: Design, full: bool) -> Iter
         length = len(problem.z) - largest.problem.start + problem.start
         problem = replace(problem, panel=problem.panel.tail(length), z=problem.z[-length:])
         with one_blas_thread():
-            surface, point, converged = maximum(_on_common_sample(problem, largest), full, [])
+            surface, point, converged = maximum(_on_common_sample(problem, largest), full, [], TOP_FOR_HEIGHT)
         yield float(surface(point[None])[0][0]), count_coefficients(problem), converged
 
 

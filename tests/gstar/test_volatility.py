@@ -3,8 +3,13 @@
 import numpy as np
 import pytest
 from arch import arch_model
+from scipy import optimize, stats
 
 import bayes_gstar as bg
+from bayes_gstar.gstar.design import make_design
+from bayes_gstar.gstar.pose import pose
+from bayes_gstar.gstar.solver.mode import TOP_FOR_HEIGHT, maximise
+from bayes_gstar.gstar.solver.surface import Surface
 from tests.helpers import make_panel, uniform_weights
 
 
@@ -46,6 +51,59 @@ def test_one_location_matches_arch(tails, nu):
     assert np.abs((estimates - result.params) / result.std_err).max() < 0.1
     np.testing.assert_allclose(table.loc[["phi_1_0", "alpha_1"], "sd"], result.std_err.iloc[[1, 3]], rtol=0.2)
     np.testing.assert_allclose(fit.volatility["a"], result.conditional_volatility[1:], rtol=0.01)
+
+
+def arch_peaks(y, neighbours):
+    """The heights that SciPy reaches on one location's ARCH(1) likelihood, from ten values of alpha."""
+    x = np.column_stack([np.ones(len(y) - 1), y[:-1], neighbours[:-1]])
+
+    def cost(point):
+        errors, variance, alpha = y[1:] - x @ point[:3], np.exp(point[3]), point[4]
+        variances = variance * (1 - alpha) + alpha * np.r_[variance, errors[:-1] ** 2]
+        return -stats.norm.logpdf(errors, scale=np.sqrt(variances)).sum()
+
+    start, bounds = [*np.linalg.lstsq(x, y[1:])[0], np.log(y.var())], [(-9, 9)] * 3 + [(-12, 3), (0, 0.9999)]
+    climbs = [optimize.minimize(cost, [*start, alpha], bounds=bounds, tol=1e-12) for alpha in np.linspace(0, 0.99, 10)]
+    return -np.array([climb.fun for climb in climbs])
+
+
+def test_maximum_likelihood_takes_the_highest_of_several_peaks_and_says_so():
+    growth = np.diff(np.log(bg.datasets.us_income().values[:, :12]), axis=0)
+    neighbours = growth @ uniform_weights(12).T
+    heights = np.array([arch_peaks(y, others) for y, others in zip(growth.T, neighbours.T, strict=True)])
+    assert np.ptp(heights, axis=1).max() > 0.3
+
+    fit = bg.GSTAR(weights="uniform", volatility=bg.ARCH(1)).fit(make_panel(growth), "ml")
+    assert fit.loglik == pytest.approx(heights.max(axis=1).sum(), abs=1e-3)
+    assert "several peaks" in repr(fit)
+
+
+def test_one_peak_gets_no_note():
+    fit = bg.GSTAR(weights="uniform", volatility=bg.ARCH(1)).fit(simulate(1000, 3, 0.4, 0), "ml")
+    assert "several peaks" not in repr(fit)
+
+
+def test_an_alpha_on_its_bound_is_zero_with_no_standard_error():
+    panel = simulate(300, 8, 0, 0)
+    table = bg.GSTAR(weights="uniform", volatility=bg.ARCH(1)).fit(panel, "ml").summary().xs("alpha_1", level="term")
+
+    # At zero the likelihood's slope is the sum of products of neighbouring squared errors, each less their mean.
+    squares = bg.GSTAR(weights="uniform").fit(panel, "ols").residuals.dropna().to_numpy() ** 2
+    news = squares - squares.mean(axis=0)
+    falls = (news[1:] * news[:-1]).sum(axis=0) < 0
+    assert 0 < falls.sum() < 8
+    np.testing.assert_array_equal(table["estimate"] == 0, falls)
+    np.testing.assert_array_equal(table["sd"].isna(), falls)
+
+
+def test_a_climb_leaves_a_bound_that_it_starts_on():
+    panel, model = simulate(1000, 3, 0.4, 0), bg.GSTAR(weights="uniform", volatility=bg.ARCH(1))
+    surface = Surface.of(make_design(pose(model, panel)), None)
+    start = surface.start()
+    start[surface.slices["alpha_1_fraction"]] = 0
+    point, at_top = maximise(surface, start, TOP_FOR_HEIGHT)
+    assert at_top
+    assert surface(point[None])[0][0] == pytest.approx(model.fit(panel, "ml").loglik)
 
 
 @pytest.mark.parametrize("method", ["ml", "nuts"])

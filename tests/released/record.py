@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.released import figures, interface
+from tests.released import figures, interface, summits
 
 FOLDER = Path(__file__).parent
 KINDS = (
@@ -40,6 +40,7 @@ RECORDS = {
     "interface": interface.interface,
     "flags": interface.flags,
     "classical": lambda: _tables(figures.classical_figures, figures.CLASSICAL),
+    "summits": lambda: _tables(summits.summit_figures, summits.CASES),
     "searches": lambda: _tables(figures.search_figures, figures.SEARCHES),
     "saved_figures": lambda: _tables(figures.saved_figures, KINDS),
     "saved_quantiles": _quantiles,

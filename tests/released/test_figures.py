@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from tests.released import figures
+from tests.released import figures, summits
 from tests.released.record import KINDS, SEEDS, recorded
 
 EXACT = 1e-10
-SHORT_OF_THE_TOP = 3e-4
-OPTIMISED = 1e-7  # standard errors by finite differences move by 1e-9 from one processor to another
+SHORT_OF_THE_TOP = 3e-4  # the error of the release's own maximum likelihood
+BY_DIFFERENCES = 1e-7  # standard errors by finite differences move by 1e-9 from one processor to another
 
 
-def assert_as_recorded(record, case, found, tolerance):
+def assert_as_recorded(record, case, found, tolerance, of_standard_errors=None):
     expected = {key.removeprefix(f"{case}: "): x for key, x in recorded(record).items() if key.startswith(f"{case}: ")}
     assert expected
     for name, old in expected.items():
@@ -19,8 +19,10 @@ def assert_as_recorded(record, case, found, tolerance):
         if isinstance(old, dict) and "rows" in old:
             assert new["rows"] == old["rows"], name
             for column, values in old["columns"].items():
-                where = f"{name}, {column}"
-                np.testing.assert_allclose(new["columns"][column], values, tolerance, tolerance, err_msg=where)
+                allowed = (of_standard_errors or tolerance) if column in ("sd", "upper") else tolerance
+                np.testing.assert_allclose(
+                    new["columns"][column], values, allowed, allowed, err_msg=f"{name}, {column}"
+                )
         elif name == "groups":  # a group may gain variables
             assert new.keys() == old.keys()
             assert all(set(old[group]) <= set(new[group]) for group in old)
@@ -38,15 +40,19 @@ def test_em(case):
     assert_as_recorded("classical", case, figures.classical_figures(case), EXACT)
 
 
-@pytest.mark.parametrize("case", figures.ITERATIVE)
-def test_optimisers(case):
+@pytest.mark.parametrize("case", [case for case in figures.ITERATIVE if case not in summits.CASES])
+def test_other_iterations(case):
+    of_standard_errors = BY_DIFFERENCES if figures.ITERATIVE[case][1]["method"] == "em" else EXACT
+    assert_as_recorded("classical", case, figures.classical_figures(case), EXACT, of_standard_errors)
+
+
+@pytest.mark.parametrize("case", summits.CASES)
+def test_maximum_likelihood_is_at_the_top_of_the_released_likelihood(case):
     found = figures.classical_figures(case)
-    if figures.ITERATIVE[case][1]["method"] != "ml":
-        return assert_as_recorded("classical", case, found, OPTIMISED)
-    # The release stopped climbing within about 1e-4 standard errors of the top, which is now found to 1e-6.
+    assert_as_recorded("summits", case, found, EXACT, BY_DIFFERENCES)
+    assert_as_recorded("classical", case, found, SHORT_OF_THE_TOP)
     old, new = recorded("classical")[f"{case}: criteria"], figures.as_json(found["criteria"])
     np.testing.assert_allclose(*(list(table["columns"].values()) for table in (new, old)), rtol=EXACT)
-    assert_as_recorded("classical", case, found, SHORT_OF_THE_TOP)
 
 
 @pytest.mark.parametrize("case", figures.SEARCHES)

@@ -12,7 +12,8 @@ from bayes_gstar.gstar.engines.engine import Estimate, Request
 from bayes_gstar.gstar.problem import Problem
 from bayes_gstar.gstar.regression import ols
 from bayes_gstar.gstar.solver.measure import probes
-from bayes_gstar.gstar.solver.mode import NO_SPREADS, curvature_at_maximum, maximise
+from bayes_gstar.gstar.solver.mode import NO_SPREADS, TOP_FOR_ESTIMATES, curvature_at_maximum, maximise, on_bound
+from bayes_gstar.gstar.solver.peaks import highest_peak
 from bayes_gstar.gstar.solver.surface import Surface
 
 MAX_PARAMETERS = 3000  # where a part joins the locations, so that the standard errors need one matrix for all
@@ -36,7 +37,7 @@ class MaximumLikelihood(Classical):
 
     def estimate(self, design: Design, request: Request) -> Estimate:
         problem, notes = design.problem, list[str]()
-        surface, point, at_top = maximum(design, is_correlated(problem, request), notes)
+        surface, point, at_top = maximum(design, is_correlated(problem, request), notes, TOP_FOR_ESTIMATES)
         if not at_top:
             warn(
                 "Maximum likelihood did not reach the top, so the estimates may be wrong. Use fewer terms (of the "
@@ -52,7 +53,7 @@ class MaximumLikelihood(Classical):
         return classical_estimate(design, request, estimates, facts, standard_errors=errors)
 
 
-def maximum(design: Design, correlated: bool, notes: list[str]) -> tuple[Surface, np.ndarray, bool]:
+def maximum(design: Design, correlated: bool, notes: list[str], tolerance: float) -> tuple[Surface, np.ndarray, bool]:
     """From OLS. Correlations, and any predictions in the gaps, are estimated in turn with the other parameters."""
     problem = design.problem
     given, shrinkage = dict[str, np.ndarray](), 0.0
@@ -63,12 +64,18 @@ def maximum(design: Design, correlated: bool, notes: list[str]) -> tuple[Surface
         sigma = np.sqrt((start.residuals**2).sum(axis=1) / design.counts)
         given = dict(zip(problem.names, start.coefficients, strict=True), sigma=sigma)
     surface = Surface.of(design, None, shrinkage=shrinkage)
-    point, at_top = maximise(surface, surface.start(given))
+    peak = highest_peak(surface, surface.start(given), given)
+    point, at_top = maximise(surface, peak.point, tolerance)
     for _ in range(max(_GAP_TURNS if surface.filled else 0, *(declared.turns for declared in problem.declarations))):
         before, surface = surface(point[None])[0][0], surface.refreshed(point, point[None])
-        point, at_top = maximise(surface, point)
+        point, at_top = maximise(surface, point, tolerance)
         if abs(surface(point[None])[0][0] - before) < _NO_GAIN:
             break
+    if peak.has_rivals:
+        notes.append(
+            "The likelihood has several peaks. These estimates are at the highest that was found, and their standard "
+            "errors ignore the others. method='nuts' is safer."
+        )
     return surface, point, at_top
 
 
@@ -106,8 +113,7 @@ def _standard_errors(surface: Surface, point: np.ndarray) -> Draws:
     local = (scores[:count] * signs[:, None]).swapaxes(0, 1).reshape(scores.shape[1], -1)
     standard = np.hstack([local, scores[count:].sum(axis=2).T])
     influence = normal.spread(normal.gather(by_blocks.ungather(standard)))  # of each time
-    on_bound = surface.vector(lambda unknown: unknown.interval.closed) & (np.abs(np.sin(2 * point)) < 2e-3)
-    influence[:, on_bound | ((influence**2).sum(axis=0) * curvature.diagonal < 1e-8)] = 0
+    influence[:, on_bound(surface, point) | ((influence**2).sum(axis=0) * curvature.diagonal < 1e-8)] = 0
     moved = as_draws(problem, surface.values(point + 1e-30j * influence))
     errors = {name: np.sqrt(((x.imag * 1e30) ** 2).sum(axis=0, keepdims=True)) for name, x in moved.items()}
     return {name: np.where(x > 0, x, np.nan) for name, x in errors.items()}

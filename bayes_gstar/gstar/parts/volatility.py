@@ -250,8 +250,7 @@ class Shares(Declaration):
         return logs.reshape(len(logs), -1).sum(axis=1)
 
     def unknowns(self, design: "Design", priors: Priors | None, held: Values) -> list[Unknown]:
-        q, p, local = self.options.q, self.options.p, bool(self.dims)
-        starts = dict(zip(self._fractions, [0.1 / q] * q + [1 - 0.2 ** (1 / max(p, 1))] * p, strict=True))
+        local, starts = bool(self.dims), self._start(0.1, 0.8)
         if priors is None:
             return [Unknown(name, local, Interval(0, 0.9999, closed=True), start) for name, start in starts.items()]
         a = _concentration(priors)
@@ -259,6 +258,16 @@ class Shares(Declaration):
             ParameterPrior(name, "Beta", {"alpha": a[k], "beta": a[k + 1 :].sum()}) for k, name in enumerate(starts)
         ]
         return [Unknown.under(prior, starts[prior.name], local) for prior in betas]
+
+    @property
+    def other_starts(self) -> list[dict[str, float]]:
+        """A volatility that drifts slowly, one that forgets at once, and one that leaps."""
+        return [self._start(alphas, betas) for alphas, betas in [(0.01, 0.98), (0.3, 0.1), (0.8, 0.8)]]
+
+    def _start(self, alphas: float, betas: float) -> dict[str, float]:
+        """Where the alphas take about that share of 1, and the betas that share of what is left."""
+        q, p = self.options.q, self.options.p
+        return dict(zip(self._fractions, [alphas / q] * q + [1 - (1 - betas) ** (1 / max(p, 1))] * p, strict=True))
 
     def derive(self, numbers: Values) -> Values:
         shares, left = {}, 1.0

@@ -19,9 +19,13 @@ _WIDTH = 3**0.5  # in standard deviations: the nodes of Gauss and Hermite's rule
 _LEAST_DAMPING = 1e-2
 _DRAWS_AROUND = 4
 _MOST_CELLS_ONE_BY_ONE = 3e7  # local coordinates × cells of the panel
+_ON_BOUND, _INSIDE = 1e-3, 0.03  # distances from the end of a closed interval, in its coordinate
+_LEAST_PULL = 1e-5  # a slope just inside that end
 
 # Slopes, in standard errors.
-_TOP, _NEAR_TOP, _CLOSE, _SETTLED = 1e-6, 0.05, 0.02, 0.2
+TOP_FOR_ESTIMATES = 1e-11  # so that they do not depend on the path of the climb
+TOP_FOR_HEIGHT = 1e-6  # the error of the log-likelihood is about its square
+_NEAR_TOP, _CLOSE, _SETTLED = 0.05, 0.02, 0.2
 
 
 class Approximation(NamedTuple):
@@ -38,15 +42,32 @@ class _Climb(NamedTuple):
     last_slope: float
 
 
-def maximise(surface: Surface, point: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The maximum of a likelihood, and whether it was reached."""
+def maximise(surface: Surface, point: np.ndarray, tolerance: float) -> tuple[np.ndarray, bool]:
+    """The nearest peak of a likelihood, and whether it was reached."""
     for _ in range(_MOST_ROUNDS):
         curvature, gradient = measure(surface, point, guess(surface, point), NO_SPREADS, _absolute)
         normal = _damped(surface, curvature, gradient).given(NO_SPREADS)
-        before, (point, _, slope) = point, _climb(surface, NO_SPREADS, point, normal, _TOP)
-        if slope < _TOP or point is before:
-            break
-    return point, bool(slope < _NEAR_TOP)
+        before, (point, first_slope, slope) = point, _climb(surface, NO_SPREADS, point, normal, tolerance)
+        # Rounding can keep the slope above the tolerance, so a climb that began at the full height is the last.
+        if slope < tolerance or first_slope < TOP_FOR_HEIGHT or point is before:
+            if not (held_back := _held_back(surface, point)).any():
+                break
+            point = point + _INSIDE * held_back
+    ends = np.pi / 2 * (np.sin(point) ** 2 > 0.5)
+    return np.where(on_bound(surface, point), ends, point), bool(slope < _NEAR_TOP)
+
+
+def on_bound(surface: Surface, point: np.ndarray) -> np.ndarray:
+    """The coordinates that rest on an end of a closed interval."""
+    return surface.vector(lambda unknown: unknown.interval.closed) & (np.abs(np.sin(2 * point)) < 2 * _ON_BOUND)
+
+
+def _held_back(surface: Surface, point: np.ndarray) -> np.ndarray:
+    """The coordinates on a bound that the likelihood would move inside. On the bound itself they feel no slope."""
+    resting = on_bound(surface, point)
+    if not resting.any():
+        return resting
+    return resting & (surface((point + 3 * _ON_BOUND * resting)[None])[1][0] > _LEAST_PULL)
 
 
 def curvature_at_maximum(surface: Surface, point: np.ndarray) -> Curvature:
