@@ -23,7 +23,7 @@ def kind_of(values: np.ndarray) -> Kind | None:
     if len(values) < 20:
         return None
     least = float(values.min())
-    share = np.count_nonzero(values == least) / len(values)
+    share = int(np.count_nonzero(values == least)) / len(values)
     if share == 1:
         return None
     if 0 <= least <= 2 and (values == values.round()).all() and (np.median(values) <= _SMALL_COUNT or share >= _PILE):

@@ -86,7 +86,7 @@ class Surface:
         widths = (self.locations if unknown.local else 1 for unknown in self.unknowns)
         return np.concatenate([np.broadcast_to(function(x), n) for x, n in zip(self.unknowns, widths, strict=True)])
 
-    def start(self, given: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
+    def start(self, given: Mapping[str, np.ndarray | float] | None = None) -> np.ndarray:
         """The unknowns' own starting values, or those ``given``. The intercept's is for the centred regressors."""
 
         def coordinate(unknown: Unknown) -> np.ndarray:
