@@ -73,7 +73,7 @@ def _labelled(problem: Problem, arrays: Draws, leading: dict[str, np.ndarray]) -
     labels = problem.labels.to_numpy(object)
     dims = variables_of(problem) | {"correlation": ("pair",), "missing": ("gap",)}
     data = {name: ((*leading, *dims[name]), arrays[name]) for name in dims if name in arrays and arrays[name].size}
-    coords = leading | {"location": labels}
+    coords = leading | {"location": pd.Index(labels, dtype=object)}  # which xarray need not inspect
     if "correlation" in data:
         first, second = np.triu_indices(len(labels), 1)
         coords["pair"] = labels[first] + " & " + labels[second]
