@@ -64,7 +64,7 @@ def maximum(design: Design, correlated: bool, notes: list[str], tolerance: float
         sigma = np.sqrt((start.residuals**2).sum(axis=1) / design.counts)
         given = dict(zip(problem.names, start.coefficients, strict=True), sigma=sigma)
     surface = Surface.of(design, None, shrinkage=shrinkage)
-    peak = highest_peak(surface, surface.start(given), given)
+    peak = highest_peak(surface, given)
     point, at_top = maximise(surface, peak.point, tolerance)
     for _ in range(max(_GAP_TURNS if surface.filled else 0, *(declared.turns for declared in problem.declarations))):
         before, surface = surface(point[None])[0][0], surface.refreshed(point, point[None])

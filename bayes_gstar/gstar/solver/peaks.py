@@ -13,12 +13,13 @@ _SAME_HEIGHT = 0.01  # in log-likelihood
 
 
 class Peak(NamedTuple):
-    point: np.ndarray  # near its top
+    point: np.ndarray  # near its top; or the start itself, if there is only one
     has_rivals: bool
 
 
-def highest_peak(surface: Surface, point: np.ndarray, given: Mapping[str, np.ndarray]) -> Peak:
-    """Of those reached from ``point``, and from each of the declarations' other starts beside the values ``given``."""
+def highest_peak(surface: Surface, given: Mapping[str, np.ndarray]) -> Peak:
+    """Of those reached from the values ``given``, with the usual start and with each that a declaration adds."""
+    point = surface.start(given)
     starts = [start for declared in surface.problem.declarations for start in declared.other_starts]
     if not starts:
         return Peak(point, False)
