@@ -7,7 +7,7 @@ from tests.released import figures, summits
 from tests.released.record import KINDS, SEEDS, recorded
 
 EXACT = 1e-10
-SHORT_OF_THE_TOP = 3e-4  # the error of the release's own maximum likelihood
+SHORT_OF_THE_TOP = 3e-4  # allows for the error of the release's own maximum likelihood
 BY_DIFFERENCES = 1e-7  # standard errors by finite differences move by 1e-9 from one processor to another
 
 
